@@ -1,0 +1,26 @@
+"""`mocontrol doctor`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import typer
+
+from . import options, wording
+
+
+def doctor(json: options.Json = False) -> None:
+    """Check versions, devices and rendering, and say how to fix what is wrong."""
+    from mocontrol.diagnosis import diagnose
+
+    findings = diagnose()
+    if json:
+        options.print_json([asdict(finding) for finding in findings])
+    else:
+        rows = [
+            (each.level, each.subject, each.detail + f" Fix: {each.fix}" * bool(each.fix))
+            for each in findings
+        ]
+        print(wording.table(rows))
+    if any(finding.level == "error" for finding in findings):
+        raise typer.Exit(1)

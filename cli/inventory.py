@@ -1,0 +1,136 @@
+"""`mocontrol list` and `mocontrol info`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mocontrol
+
+from . import options, wording
+
+if TYPE_CHECKING:
+    from mocontrol import Repertoire
+
+
+def list_repertoires(json: options.Json = False) -> None:
+    """List the runs under ./runs, and the bundled repertoires."""
+    from mocontrol.repertoire import locate
+    from mocontrol.robots import ROBOTS
+
+    finished = [run.path for run in locate.finished_runs()]
+    started = sorted(path.parent for path in locate.RUNS.glob(f"*/{locate.SETTINGS_FILE}"))
+    entries = [_entry(path, "finished") for path in finished]
+    entries += [
+        {"path": str(path), "status": "unfinished"} for path in started if path not in finished
+    ]
+    entries += [_entry(locate.bundled_folder() / name, "bundled") for name in ROBOTS]
+    if json:
+        options.print_json(entries)
+        return
+    columns = {
+        "status": "status",
+        "robot": "robot",
+        "algo": "algorithm",
+        "preset": "preset",
+        "controllers": "controllers",
+        "top_speed": "top m/s",
+        "path": "path",
+    }
+    print(
+        wording.table(
+            [
+                list(columns.values()),
+                *([entry.get(name, "") for name in columns] for entry in entries),
+            ]
+        )
+    )
+
+
+def _entry(path: Path, status: str) -> dict[str, Any]:
+    try:
+        repertoire = mocontrol.load(path)
+    except mocontrol.StorageError as error:
+        return {"path": str(path), "status": "damaged", "error": str(error)}
+    settings = repertoire.stored.training["settings"]
+    return {
+        "path": str(path),
+        "status": status,
+        "robot": repertoire.robot,
+        "algo": settings["algo"],
+        "preset": settings["preset"],
+        "controllers": len(repertoire),
+        "top_speed": round(repertoire.get(0).speed, 2),
+    }
+
+
+def _facts(repertoire: Repertoire) -> dict[str, Any]:
+    stored = repertoire.stored
+    searched, verified = (stored.training[part]["moqd_score"] for part in ("archive", "verified"))
+    return {
+        "robot": repertoire.robot,
+        "repertoire": str(repertoire.path.absolute()),
+        "source": repertoire.source,
+        "env_id": repertoire.env_id,
+        "controllers": len(repertoire),
+        "cells": len(stored.centroids),
+        "filled_cells": len({row.cell for row in stored.rows}),
+        "walking_coverage": repertoire.walking_coverage,
+        "objectives": [axis.name for axis in stored.objectives],
+        "descriptor_names": stored.descriptor,
+        "motors": stored.robot.motors,
+        "legs": list(stored.robot.legs),
+        "score_survived": verified / searched if searched else None,
+        **stored.training,
+    }
+
+
+def info(repertoire: options.Which = None, json: options.Json = False) -> None:
+    """Describe a repertoire: how it was trained, what it holds, and its front."""
+    loaded = mocontrol.load(repertoire)
+    facts = _facts(loaded)
+    if json:
+        options.print_json(facts)
+        return
+    settings, survived = facts["settings"], facts["score_survived"]
+    accelerations = ", ".join(f"{name}={value}" for name, value in facts["accelerations"].items())
+    rows = {
+        "robot": f"{facts['robot']}, deploys in {facts['env_id']}",
+        "training": f"{settings['algo']}, preset {settings['preset']}, seed {settings['seed']}, simulator {settings['simulator']}, on {facts['device']}",
+        "search": f"{facts['iterations']:,} iterations, {facts['evaluations']:,} episodes, {facts['search_seconds']:.0f} s; {facts['diverged']} diverged, {facts['critic_failures']} critic failures",
+        "accelerations": accelerations or "none",
+        "objectives": ", ".join(facts["objectives"]),
+        "descriptor": ", ".join(facts["descriptor_names"]),
+        "motors": ", ".join(facts["motors"])
+        + (f" (legs: {', '.join(facts['legs'])})" if facts["legs"] else ""),
+        "cells": f"{facts['filled_cells']} of {facts['cells']} filled; walking gaits in {facts['walking_coverage']:.0%}",
+        "verification": f"{facts['verification']['screened']} candidates, {facts['verification']['episodes']:,} episodes",
+        "MOQD score": f"{facts['archive']['moqd_score']:.4g} in the archive, {facts['verified']['moqd_score']:.4g} verified"
+        + ("" if survived is None else f": {survived:.0%} survived verification"),
+    }
+    print(wording.source_line(loaded), wording.table(list(rows.items())), sep="\n")
+    if loaded.origin.caveat:
+        print(loaded.origin.caveat)
+    print("\n" + _sweep(loaded))
+
+
+def _sweep(repertoire: Repertoire) -> str:
+    try:
+        agents = [repertoire.pick(step / 10) for step in range(11)]
+    except mocontrol.NoControllerError as error:
+        return str(error)
+    rows = [
+        (
+            f"{step / 10:.1f}",
+            a.id,
+            f"{a.speed:.2f} (sd {a.figures.speed_sd:.2f})",
+            f"{a.energy:.3f}",
+            f"{a.fall_rate:.2f}",
+            a.episodes,
+            " ".join(f"{share:.2f}" for share in a.descriptor),
+        )
+        for step, a in enumerate(agents)
+    ]
+    return wording.table(
+        [("weight", "id", "speed, m/s", "energy", "fall rate", "episodes", "descriptor"), *rows]
+    )

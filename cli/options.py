@@ -1,0 +1,71 @@
+"""Arguments that several commands share. Numbers arrive as text, for the library to check."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mocontrol import InputError
+
+if TYPE_CHECKING:
+    from mocontrol import Agent, Repertoire
+
+
+def _text(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+Which = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[REPERTOIRE]",
+        help="A folder, or a robot's name. Default: the newest finished run, else the bundled ant.",
+        show_default=False,
+    ),
+]
+SpeedWeight = Annotated[str | None, _text("W", "From 0 (cheapest) to 1 (fastest). Default 0.5.")]
+Weights = Annotated[
+    str | None, _text("A,B,C", "One weight per objective, in place of --speed-weight.")
+]
+Descriptor = Annotated[str | None, _text("0.4,0.6", "Per foot, the share of time on the floor.")]
+MinSpeed = Annotated[str | None, _text("V", "Least speed, m/s.")]
+MaxEnergy = Annotated[str | None, _text("E", "Most energy (mean sum of squared actions).")]
+MaxFallRate = Annotated[
+    str | None, _text("P", "Largest share of episodes with a fall. Default 0.1.")
+]
+Id = Annotated[str | None, _text("ID", "A controller's id, in place of picking.", "--id")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON value, and nothing else.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
+Set = Annotated[list[str] | None, _text("KEY=VALUE", "Override a setting. Repeatable.", "--set")]
+Config = Annotated[str | None, _text("FILE", "A TOML file of settings.")]
+Preset = Annotated[
+    str | None, _text("NAME", "smoke, quick, full or paper. Default: quick on a CPU, else full.")
+]
+Minutes = Annotated[str | None, _text("M", "Time limit of a run, everything included.")]
+Iterations = Annotated[
+    str | None, _text("N", "Batches to evaluate. Lifts the preset's time limit.")
+]
+Simulator = Annotated[
+    str | None,
+    _text(
+        "NAME",
+        "mujoco (default on a CPU), brax (on an accelerator), brax-spring, brax-positional or brax-generalized.",
+    ),
+]
+
+
+def chosen_agent(repertoire: Repertoire, id: str | None, **request: Any) -> Agent:
+    request = {name: value for name, value in request.items() if value is not None}
+    if id is None:
+        return repertoire.pick(**request)
+    if request:
+        raise InputError(
+            f"--id names one controller, so leave out --{next(iter(request)).replace('_', '-')}."
+        )
+    return repertoire.get(id)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2))

@@ -1,0 +1,95 @@
+"""`mocontrol pick`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import mocontrol
+
+from . import options, wording
+
+if TYPE_CHECKING:
+    from mocontrol import Agent, Repertoire
+    from mocontrol.repertoire.picking import Choice
+
+STANDING_SPEED = 0.2
+
+
+def pick(
+    repertoire: options.Which = None,
+    speed_weight: options.SpeedWeight = None,
+    weights: options.Weights = None,
+    descriptor: options.Descriptor = None,
+    min_speed: options.MinSpeed = None,
+    max_energy: options.MaxEnergy = None,
+    max_fall_rate: options.MaxFallRate = None,
+    json: options.Json = False,
+) -> None:
+    """Choose a controller by speed/energy preference and gait."""
+    from mocontrol.repertoire import picking
+
+    loaded = mocontrol.load(repertoire)
+    choice = picking.pick(
+        loaded.stored,
+        speed_weight,
+        weights=weights,
+        descriptor=descriptor,
+        min_speed=min_speed,
+        max_energy=max_energy,
+        max_fall_rate=max_fall_rate,
+    )
+    agent = loaded.get(choice.figures.id)
+    if json:
+        extra = {
+            "weights": choice.weights,
+            "descriptor_distance": choice.distance,
+            "snippet": snippet(loaded, agent),
+        }
+        options.print_json(wording.agent_json(loaded, agent) | extra)
+        return
+    lines = [wording.source_line(loaded), *_reasons(choice), *wording.agent_lines(loaded, agent)]
+    if abs(agent.speed) < STANDING_SPEED:
+        lines.append(
+            "This controller all but stands still. For one that walks, add --min-speed 0.5."
+        )
+    print("\n".join(lines), snippet(loaded, agent), sep="\n\n")
+
+
+def _reasons(choice: Choice) -> list[str]:
+    weights = wording.named_shares(choice.weights, choice.weights.values())
+    front = choice.front
+    lines = [
+        f"Picked controller {choice.figures.id} for the weights {weights}, from a front of {len(front)} "
+        f"({front[-1].speed:.2f} to {front[0].speed:.2f} m/s)."
+    ]
+    if choice.distance is not None:
+        where = (
+            "the cell that holds your descriptor"
+            if choice.in_cell
+            else "the nearest cell with an eligible controller"
+        )
+        lines.append(
+            f"It is in {where}, at a distance of {choice.distance:.2f} from what you asked for."
+        )
+    return lines
+
+
+def snippet(repertoire: Repertoire, agent: Agent) -> str:
+    """A program that runs the controller. It can be pasted into an interactive prompt."""
+    stock = agent.origin.stock
+    return "\n".join(
+        [
+            *["import gymnasium as gym"] * stock,
+            "import mocontrol",
+            "",
+            f"agent = mocontrol.load({str(repertoire.path.absolute())!r}).get({agent.id})",
+            f"env = gym.make({agent.env_id!r})" if stock else "env = agent.make_env()",
+            "obs, info = env.reset(seed=0)",
+            "for step in range(1000):",
+            "    obs, reward, terminated, truncated, info = env.step(agent(obs))",
+            "    if terminated or truncated:",
+            "        break",
+            "",
+            "print(f\"{info['x_position']:.1f} m in {step + 1} steps\")",
+        ]
+    )

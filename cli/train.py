@@ -1,0 +1,123 @@
+"""`mocontrol train` and `mocontrol finish`."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import mocontrol
+
+from . import options
+
+if TYPE_CHECKING:
+    from mocontrol import Repertoire
+
+_STARTED = time.monotonic()
+
+
+def train(
+    robot: Annotated[
+        str,
+        typer.Argument(
+            metavar="ROBOT", help="ant, halfcheetah, hopper, walker2d, or a robot's TOML file."
+        ),
+    ],
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="A new or empty folder. Default: one under ./runs."),
+    ] = None,
+    preset: options.Preset = None,
+    minutes: options.Minutes = None,
+    iterations: options.Iterations = None,
+    seed: Annotated[str | None, typer.Option(metavar="S", help="Default 0.")] = None,
+    algo: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default mome-pgx; see docs/method.md.")
+    ] = None,
+    simulator: options.Simulator = None,
+    config: options.Config = None,
+    overrides: options.Set = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option("--from", metavar="REPERTOIRE", help="Start from these controllers."),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the run in --out, or the robot's latest.")
+    ] = False,
+    coordinator: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Address of process 0 of a job.")
+    ] = None,
+    processes: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes in the job.")
+    ] = None,
+    process_id: Annotated[
+        int | None, typer.Option(metavar="I", help="This one's number, from 0.")
+    ] = None,
+) -> None:
+    """Train, verify and export a repertoire."""
+    from mocontrol.training.cluster import Cluster
+    from mocontrol.training.request import Request, find_robot
+    from mocontrol.training.resolve import parse_overrides
+    from mocontrol.training.run import execute
+
+    from .display import progress_display
+
+    flags = {
+        "preset": preset,
+        "minutes": minutes,
+        "iterations": iterations,
+        "seed": seed,
+        "algo": algo,
+        "simulator": simulator,
+        "start_from": start_from,
+    }
+    settings = parse_overrides(overrides or []) | {
+        name: value for name, value in flags.items() if value is not None
+    }
+    cluster = Cluster.detect(coordinator, processes, process_id)
+    request = Request.check(find_robot(robot), out, config, settings, resume=resume)
+    if not cluster.writes:
+        execute(request, robot, mocontrol.Progress(), _STARTED, cluster)
+        return
+    with progress_display() as progress:
+        folder = execute(request, robot, progress, _STARTED, cluster)
+    _summarise(mocontrol.load(folder))
+
+
+def finish(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of an unfinished run.")],
+) -> None:
+    """Export a repertoire from an unfinished run's last checkpoint."""
+    from .display import progress_display
+
+    with progress_display() as progress:
+        repertoire = mocontrol.finish(run, progress=progress)
+    _summarise(repertoire)
+
+
+def _summarise(repertoire: Repertoire) -> None:
+    from mocontrol.text import shell_word
+
+    training, command = (
+        repertoire.stored.training,
+        f"mocontrol pick {shell_word(repertoire.path)} --speed-weight 0.7",
+    )
+    print(
+        f"Exported {len(repertoire)} verified controllers to {repertoire.path}, after {training['iterations']} iterations."
+    )
+    try:
+        best = repertoire.pick(speed_weight=1)
+        print(
+            f"The fastest makes {best.speed:.2f} m/s in {best.env_id}, with a fall rate of {best.fall_rate:.2f}. "
+            f"Walking gaits fill {repertoire.walking_coverage:.0%} of the cells."
+        )
+    except mocontrol.NoControllerError:
+        print("All of them fall often. Train for longer to get one that stays up.")
+        command += " --max-fall-rate 1"
+    if training["diverged"] or training["critic_failures"]:
+        print(
+            f"Discarded: {training['diverged']} diverged episodes, {training['critic_failures']} rounds of critic training."
+        )
+    print(f"Next: {command}")

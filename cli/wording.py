@@ -1,0 +1,64 @@
+"""Repertoires and controllers in words, and as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mocontrol import Agent, Repertoire
+
+
+def source_line(repertoire: Repertoire) -> str:
+    return f"Repertoire: {repertoire.path} ({repertoire.source}; {len(repertoire)} controllers)"
+
+
+def named_shares(names: Iterable[str], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} {value:.2f}" for name, value in zip(names, values, strict=True))
+
+
+def agent_lines(repertoire: Repertoire, agent: Agent) -> list[str]:
+    row, transport = agent.figures, agent.cost_of_transport
+    feet = repertoire.descriptor_names == tuple(agent.origin.robot.feet)
+    lines = [
+        f"  speed       {row.speed:.2f} m/s (sd {row.speed_sd:.2f})",
+        f"  energy      {row.energy:.3f} (sd {row.energy_sd:.3f}), as mean sum of squared actions",
+        f"  power       {row.power:.0f} W"
+        + (f", cost of transport {transport:.2f}" if transport else ""),
+        f"  descriptor  {named_shares(repertoire.descriptor_names, row.descriptor)}"
+        + " (share of time on the floor)" * feet,
+        *(
+            f"  {axis.name:<11} {row.objectives[axis.name]:.4g} {axis.unit}".rstrip()
+            for axis in repertoire.stored.objectives
+            if axis.name not in ("speed", "energy")
+        ),
+        f"  fall rate   {row.fall_rate:.2f}, over {row.episodes} verification episodes in {agent.env_id}",
+    ]
+    if row.overturn_rate > row.fall_rate:
+        lines.append(
+            f"It rolls or pitches over in {row.overturn_rate:.0%} of episodes. Train for longer."
+        )
+    return lines + [caveat for caveat in [agent.origin.caveat] if caveat]
+
+
+def agent_json(repertoire: Repertoire, agent: Agent) -> dict[str, Any]:
+    return {
+        "robot": agent.robot,
+        "repertoire": str(repertoire.path.absolute()),
+        "source": repertoire.source,
+        "env_id": agent.env_id,
+        **asdict(agent.figures),
+        "descriptor_names": repertoire.descriptor_names,
+        "cost_of_transport": agent.cost_of_transport,
+        "caveat": agent.origin.caveat,
+    }
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    """Plain aligned columns; the first row is the heading."""
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(f"{cell!s:<{width}}" for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in rows
+    )

@@ -1,0 +1,74 @@
+"""Train a repertoire of walking controllers, pick one, and run it in Gymnasium."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mocontrol.errors import (
+    InputError,
+    MissingDependencyError,
+    MocontrolError,
+    NoControllerError,
+    StorageError,
+    TrainingError,
+    TrainingInterrupted,
+)
+
+if TYPE_CHECKING:
+    from mocontrol.objectives import Descriptor, Objective, Steps
+    from mocontrol.runtime.agent import Agent, load_agent
+    from mocontrol.runtime.damage import damage
+    from mocontrol.runtime.gait_info import GaitInfo
+    from mocontrol.runtime.preference_env import PreferenceEnv
+    from mocontrol.runtime.repertoire import Repertoire, load
+    from mocontrol.training.progress import Progress
+    from mocontrol.training.run import finish, train
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Agent",
+    "Descriptor",
+    "GaitInfo",
+    "InputError",
+    "MissingDependencyError",
+    "MocontrolError",
+    "NoControllerError",
+    "Objective",
+    "PreferenceEnv",
+    "Progress",
+    "Repertoire",
+    "Steps",
+    "StorageError",
+    "TrainingError",
+    "TrainingInterrupted",
+    "damage",
+    "finish",
+    "load",
+    "load_agent",
+    "train",
+]
+
+# Imported on first use, so that picking a controller does not pay for JAX, MuJoCo or Gymnasium.
+_HOMES = {
+    "objectives": ("Descriptor", "Objective", "Steps"),
+    "runtime.agent": ("Agent", "load_agent"),
+    "runtime.damage": ("damage",),
+    "runtime.gait_info": ("GaitInfo",),
+    "runtime.preference_env": ("PreferenceEnv",),
+    "runtime.repertoire": ("Repertoire", "load"),
+    "training.progress": ("Progress",),
+    "training.run": ("finish", "train"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

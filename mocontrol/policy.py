@@ -1,0 +1,76 @@
+"""The controller network as a flat vector of weights, shared by search, simulators and runtime."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy or a JAX array. Code that takes one works on either."""
+
+Layers: TypeAlias = list[tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Network:
+    """A multi-layer perceptron: ReLU hidden layers, tanh output.
+
+    Its input is `(observation - centre) / scale`. A *genotype* holds, layer after layer, the
+    kernel (inputs x outputs, row-major) and then the bias.
+    """
+
+    sizes: tuple[int, ...]
+    centre: tuple[float, ...]
+    scale: tuple[float, ...]
+
+    @property
+    def genes(self) -> int:
+        """Length of a genotype."""
+        return sum((inputs + 1) * outputs for inputs, outputs in pairwise(self.sizes))
+
+    def normalise(self, observation: Array) -> Array:
+        """The network's input for an observation `[..., observations]`."""
+        centre, scale = np.float32([self.centre, self.scale])  # type: ignore[arg-type, misc]
+        return (observation - centre) / scale
+
+    def layers(self, genotype: Array) -> Layers:
+        """Split `[..., genes]` into kernels `[..., inputs, outputs]` and biases."""
+        layers, start = [], 0
+        for inputs, outputs in pairwise(self.sizes):
+            middle = start + inputs * outputs
+            kernel = genotype[..., start:middle].reshape(*genotype.shape[:-1], inputs, outputs)
+            start = middle + outputs
+            layers.append((kernel, genotype[..., middle:start]))
+        return layers
+
+    def raw_layers(self, genotype: Array) -> Layers:
+        """Like `layers`, with the scaling folded in, so that they take raw observations."""
+        (kernel, bias), *rest = self.layers(genotype)
+        kernel = kernel / np.asarray(self.scale, np.float32)[:, None]
+        shift = (np.asarray(self.centre, np.float32)[:, None] * kernel).sum(-2)
+        return [(kernel, bias - shift), *rest]
+
+    def random(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """`count` genotypes with LeCun-uniform kernels and zero biases."""
+        bounds = [
+            np.repeat([np.sqrt(3 / inputs), 0], [inputs * outputs, outputs])
+            for inputs, outputs in pairwise(self.sizes)
+        ]
+        noise = rng.random((count, self.genes), np.float32) * 2 - 1
+        return noise * np.concatenate(bounds).astype(np.float32)
+
+
+def drive(layers: Layers, inputs: Array, xp: Any = np) -> Array:
+    """The output before tanh. `xp` is the array module: `numpy` or `jax.numpy`."""
+    for kernel, bias in layers[:-1]:
+        inputs = xp.maximum(inputs @ kernel + bias, 0)
+    kernel, bias = layers[-1]
+    return inputs @ kernel + bias
+
+
+def act(layers: Layers, inputs: Array, xp: Any = np) -> Array:
+    """Actions in [-1, 1]."""
+    return xp.tanh(drive(layers, inputs, xp))

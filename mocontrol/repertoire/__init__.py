@@ -1,0 +1,1 @@
+"""The stored format of a repertoire, and picking from it. Reading needs neither JAX nor MuJoCo."""

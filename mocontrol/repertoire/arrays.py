@@ -1,0 +1,50 @@
+"""Named arrays as an Orbax checkpoint."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+
+def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
+    """Save host arrays, which restore on any devices. Raises `OSError` if that fails."""
+    import jax
+    import orbax.checkpoint as ocp
+
+    # Only one process of a job writes, so Orbax must not wait for the others.
+    me = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
+    handler = ocp.PyTreeCheckpointHandler(
+        use_ocdbt=False, use_zarr3=True, use_compression=False, multiprocessing_options=alone
+    )
+    log = logging.getLogger("absl")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
+            checkpointer.save(path.absolute(), arrays)
+    except ValueError as error:  # How TensorStore reports a full disk.
+        raise OSError(str(error).split(" [")[0]) from error
+    finally:
+        log.setLevel(level)
+
+
+def read_array(files: dict[str, bytes], path: str, shape: tuple[int, ...]) -> np.ndarray:
+    """The array at `path` among `files`, which hold a checkpoint that has passed its checksums.
+
+    This reads with TensorStore, Orbax's storage layer: importing Orbax itself takes seconds and
+    starts JAX, which a deployed controller has no use for. Raises `ValueError` if the array is
+    missing or not of `shape`.
+    """
+    import tensorstore
+
+    memory = tensorstore.KvStore.open("memory://").result()
+    for name, data in files.items():
+        if name.startswith(f"{path}/"):
+            memory[name.removeprefix(f"{path}/")] = data
+    array = tensorstore.open({"driver": "zarr3"}, kvstore=memory, read=True).result()
+    if array.shape != shape:
+        raise ValueError(f"{path} has shape {array.shape}, not {shape}")
+    return np.asarray(array.read().result())

@@ -1,0 +1,105 @@
+"""Which folder a REPERTOIRE argument means."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from mocontrol.errors import InputError, StorageError, unknown
+from mocontrol.repertoire.store import MANIFEST, read_manifest
+from mocontrol.robots import ROBOTS, canonical
+from mocontrol.text import shell_word
+
+RUNS = Path("runs")
+SETTINGS_FILE = "settings.toml"
+
+
+@dataclass(frozen=True)
+class Found:
+    path: Path
+    reason: str
+    """Why this folder, for the user."""
+
+
+@dataclass(frozen=True)
+class Run:
+    path: Path
+    robot: str
+    preset: str
+    created: str
+
+
+def bundled_folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    # Installed, the folder is inside the package. In a checkout it is beside it.
+    return package / "policies" if (package / "policies").is_dir() else package.parent / "policies"
+
+
+def finished_runs() -> list[Run]:
+    """The runs directly under `./runs` that have a repertoire, newest first."""
+    runs = []
+    for path in RUNS.glob(f"*/{MANIFEST}"):
+        try:
+            # Not checked here: a damaged newest run should be reported, not passed over.
+            manifest = json.loads(path.read_bytes())
+            preset = manifest["training"]["settings"]["preset"]
+            runs.append(Run(path.parent, str(manifest["robot"]), preset, str(manifest["created"])))
+        except (OSError, ValueError, KeyError, TypeError):
+            if (path.parent / SETTINGS_FILE).exists():
+                runs.append(_unreadable_run(path))
+    return sorted(runs, key=lambda run: run.created, reverse=True)
+
+
+def _unreadable_run(manifest: Path) -> Run:
+    """A run whose manifest is beyond reading, as far as its settings describe it."""
+    from datetime import UTC, datetime
+
+    from mocontrol.text import read_toml
+
+    settings = read_toml(manifest.with_name(SETTINGS_FILE))
+    written = datetime.fromtimestamp(manifest.stat().st_mtime, UTC).isoformat()
+    return Run(manifest.parent, str(settings.get("robot")), str(settings.get("preset")), written)
+
+
+def locate(which: str | os.PathLike[str] | None) -> Found:
+    """A folder, or a robot's newest finished run, or its bundled repertoire.
+
+    Text that is a built-in robot's name means that robot; write `./ant` for a folder.
+    """
+    if which is not None and not isinstance(which, str | os.PathLike):
+        raise InputError(f"A repertoire is a folder or a robot's name, not {which!r}.")
+    if which is not None and not (isinstance(which, str) and canonical(which) in ROBOTS):
+        path = Path(which).expanduser()
+        if os.path.exists(path) or not isinstance(which, str) or os.sep in which or "/" in which:
+            return Found(_checked(path), "the folder given")
+    runs = [run for run in finished_runs() if run.preset != "smoke"]
+    name = None if which is None else canonical(str(which))
+    for run in runs:
+        if name in (None, canonical(run.robot)):
+            return Found(run.path, "the newest finished run" + (f" of {run.robot}" if name else ""))
+    name = "ant" if name is None else name
+    if name not in ROBOTS:
+        error = unknown("robot", which, dict.fromkeys([*ROBOTS, *(run.robot for run in runs)]))
+        raise InputError(f"{error} There is no folder of that name either.")
+    return Found(bundled_folder() / name, f"the bundled {name}")
+
+
+def _checked(path: Path) -> Path:
+    if path.name == MANIFEST and path.is_file():
+        path = path.parent
+    if not os.path.isdir(path):
+        problem = (
+            "is a file; unzip it if it is an archive" if os.path.exists(path) else "does not exist"
+        )
+        raise StorageError(
+            f"{path} {problem}. Give a run's folder or a robot's name; see: mocontrol list"
+        )
+    if not (path / MANIFEST).exists() and (path / SETTINGS_FILE).exists():
+        raise StorageError(
+            f"{path / MANIFEST} is missing: the run has not finished. To get a repertoire from "
+            f"its last checkpoint, run: mocontrol finish {shell_word(path)}"
+        )
+    read_manifest(path)
+    return path

@@ -1,0 +1,139 @@
+"""Choosing one controller by constraints, gait and preference."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mocontrol.errors import InputError, NoControllerError, unknown
+from mocontrol.repertoire.front import choose, pareto_front
+from mocontrol.repertoire.store import Contents
+from mocontrol.repertoire.table import Figures
+from mocontrol.text import items, number
+
+DEFAULT_SPEED_WEIGHT = 0.5
+DEFAULT_MAX_FALL_RATE = 0.1
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A pick, with what is needed to explain it."""
+
+    figures: Figures
+    front: list[Figures]
+    """What it was chosen from, fastest first."""
+    eligible: int
+    weights: dict[str, float]
+    descriptor: tuple[float, ...] | None
+    in_cell: bool
+    """Whether the cell that holds `descriptor` had an eligible controller."""
+
+    @property
+    def distance(self) -> float | None:
+        """From the descriptor asked for to the chosen controller's."""
+        if self.descriptor is None:
+            return None
+        return float(np.linalg.norm(np.subtract(self.descriptor, self.figures.descriptor)))
+
+
+def pick(
+    contents: Contents,
+    speed_weight: Any = None,
+    *,
+    weights: Any = None,
+    descriptor: Any = None,
+    min_speed: Any = None,
+    max_energy: Any = None,
+    max_fall_rate: Any = None,
+) -> Choice:
+    """See `mocontrol.Repertoire.pick`. Arguments may be numbers or the text of a command line."""
+    preference = _preference(contents, speed_weight, weights)
+    wanted = None if descriptor is None else _descriptor(contents, descriptor)
+    rows = eligible(
+        contents.rows,
+        -np.inf if min_speed is None else number(min_speed, "The minimum speed"),
+        np.inf if max_energy is None else number(max_energy, "The maximum energy", 0),
+        DEFAULT_MAX_FALL_RATE
+        if max_fall_rate is None
+        else number(max_fall_rate, "The maximum fall rate", 0, 1),
+    )
+    count, in_cell = len(rows), True
+    if wanted is not None:
+        distances = ((contents.centroids - wanted) ** 2).sum(1)
+        cell = min({row.cell for row in rows}, key=lambda cell: (distances[cell], cell))
+        rows, in_cell = [row for row in rows if row.cell == cell], cell == distances.argmin()
+    signs = {"speed": 1, "energy": -1} | {
+        axis.name: 1 if axis.maximise else -1 for axis in contents.objectives
+    }
+    figures = [{"speed": row.speed, "energy": row.energy} | row.objectives for row in rows]
+    scores = np.array([[signs[name] * each[name] for name in preference] for each in figures])
+    front = pareto_front(scores)
+    chosen = front[choose(scores[front], np.array(list(preference.values())))]
+    return Choice(
+        rows[chosen], [rows[at] for at in front], count, preference, wanted, bool(in_cell)
+    )
+
+
+def eligible(
+    rows: list[Figures], min_speed: float, max_energy: float, max_fall_rate: float
+) -> list[Figures]:
+    """The rows that meet the constraints. If none does, the error gives what is attainable."""
+    steady = [row for row in rows if row.fall_rate <= max_fall_rate]
+    fast = [row for row in steady if row.speed >= min_speed]
+    cheap = [row for row in steady if row.energy <= max_energy]
+    if found := [row for row in fast if row.energy <= max_energy]:
+        return found
+    if not steady:
+        best = min(rows, key=lambda row: row.fall_rate)
+        raise NoControllerError(
+            f"No controller has a fall rate of at most {max_fall_rate:g}. The steadiest has "
+            f"{best.fall_rate:.2f}, at {best.speed:.2f} m/s. Raise --max-fall-rate (max_fall_rate=), "
+            "or train for longer."
+        )
+    limits = [f"speed of at least {min_speed:g} m/s"] * (min_speed > -np.inf)
+    limits += [f"energy of at most {max_energy:g}"] * (max_energy < np.inf)
+    nearest = [max(cheap or steady, key=lambda row: row.speed)] * (min_speed > -np.inf)
+    nearest += [min(fast or steady, key=lambda row: row.energy)] * (max_energy < np.inf)
+    offers = dict.fromkeys(f"{row.speed:.2f} m/s at energy {row.energy:.3f}" for row in nearest)
+    raise NoControllerError(
+        f"No controller has {' and '.join(limits)}, with a fall rate of at most {max_fall_rate:g}. "
+        f"The nearest attainable: {', or '.join(offers)}. Relax a limit."
+    )
+
+
+def _preference(contents: Contents, speed_weight: Any, weights: Any) -> dict[str, float]:
+    if weights is None:
+        weight = number(
+            DEFAULT_SPEED_WEIGHT if speed_weight is None else speed_weight, "The speed weight", 0, 1
+        )
+        return {"speed": weight, "energy": 1 - weight}
+    if speed_weight is not None:
+        raise InputError("Give a speed weight or weights, not both.")
+    names = [axis.name for axis in contents.objectives]
+    if isinstance(weights, Mapping):
+        for name in weights.keys() - set(names):
+            raise unknown("objective", name, names)
+        weights = [weights.get(name, 0) for name in names]
+    values = [number(value, "A weight", 0) for value in items(weights)]
+    if len(values) != len(names) or not 0 < sum(values) < np.inf:
+        raise InputError(
+            f"Give {len(names)} weights, not all zero, one for each of: {', '.join(names)}."
+        )
+    return {name: value / sum(values) for name, value in zip(names, values, strict=True)}
+
+
+def _descriptor(contents: Contents, descriptor: Any) -> tuple[float, ...]:
+    values, names = items(descriptor), contents.descriptor
+    if len(values) != len(names):
+        example = ",".join((["0.4", "0.6"] * len(names))[: len(names)])
+        raise InputError(
+            f"A descriptor for {contents.robot.name} has {len(names)} number{'s' * (len(names) > 1)} from 0 to 1 "
+            f"({', '.join(names)}), such as {example}, but {descriptor!r} has {len(values)}."
+        )
+    return tuple(
+        number(value, f"The descriptor's {name!r}", 0, 1)
+        for name, value in zip(names, values, strict=True)
+    )

@@ -1,0 +1,148 @@
+"""A repertoire on disk. `docs/format.md` describes the files."""
+
+from __future__ import annotations
+
+import secrets
+import shutil
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mocontrol.errors import StorageError
+from mocontrol.policy import Network
+from mocontrol.repertoire import sealed
+from mocontrol.repertoire.arrays import read_array, write_arrays
+from mocontrol.repertoire.table import Figures, read_table, write_table
+from mocontrol.robots import Robot
+from mocontrol.robots.stored import robot_files, stored_robot
+from mocontrol.text import identifier
+
+FORMAT = "mocontrol repertoire"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+WEIGHT_TYPE = np.float16
+
+_EXPORT = "export-"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An objective, as far as picking and printing need to know it."""
+
+    name: str
+    maximise: bool
+    unit: str
+    worst: float
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """All of a repertoire but its weights."""
+
+    robot: Robot
+    simulator: str
+    network: Network
+    objectives: tuple[Axis, ...]
+    descriptor: tuple[str, ...]
+    centroids: np.ndarray
+    rows: list[Figures]
+    """In order of `id`, which is by falling speed."""
+    training: dict[str, Any]
+    """How it was made: settings, accelerations, library versions, and metrics."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stored(Contents):
+    """A repertoire read whole into memory, so that it outlives changes to its folder."""
+
+    path: Path
+    files: dict[str, bytes] = field(repr=False)
+
+    @cached_property
+    def genotypes(self) -> np.ndarray:
+        """`[controllers, genes]`, decoded on first use."""
+        try:
+            weights = read_array(
+                self.files, "weights/genotypes", (len(self.rows), self.network.genes)
+            )
+        except ValueError as error:
+            raise sealed.damaged(
+                self.path / MANIFEST, "its weights do not fit its table"
+            ) from error
+        genotypes = weights.astype(np.float32)
+        genotypes.flags.writeable = False
+        return genotypes
+
+
+def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
+    """Export into `folder`. Replacing the manifest, last, is what makes the export visible."""
+    data = folder / f"{_EXPORT}{secrets.token_hex(4)}"
+    cells = "\n".join(",".join(f"{value:.9g}" for value in row) for row in contents.centroids)
+    files = {
+        "controllers.csv": write_table(contents.rows, contents.descriptor),
+        "cells.csv": f"{','.join(contents.descriptor)}\n{cells}\n".encode(),
+        **robot_files(contents.robot),
+    }
+    try:
+        data.mkdir(parents=True)
+        write_arrays(data / "weights", {"genotypes": genotypes.astype(WEIGHT_TYPE)})
+        listing = sealed.seal(data, files)
+    except OSError:
+        shutil.rmtree(data, ignore_errors=True)
+        raise
+    manifest = {
+        "created": datetime.now(UTC).isoformat(timespec="microseconds"),
+        "robot": contents.robot.name,
+        "simulator": contents.simulator,
+        "controllers": len(contents.rows),
+        "objectives": [asdict(axis) for axis in contents.objectives],
+        "descriptor": contents.descriptor,
+        "network": asdict(contents.network),
+        "training": contents.training,
+        "folder": data.name,
+        "files": listing,
+    }
+    sealed.write_index(folder / MANIFEST, FORMAT, FORMAT_VERSION, manifest)
+    for old in folder.glob(_EXPORT + "[0-9a-f]" * 8):
+        if old != data:
+            shutil.rmtree(old, ignore_errors=True)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    return sealed.read_index(folder / MANIFEST, FORMAT, FORMAT_VERSION)
+
+
+def read(folder: Path) -> Stored:
+    manifest = read_manifest(folder)
+    try:
+        return _parse(folder, manifest)
+    except StorageError:
+        if read_manifest(folder) == manifest:
+            raise
+        return read(folder)  # A resumed run replaced the export while it was being read.
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise sealed.damaged(folder / MANIFEST, f"it does not fit its files ({error})") from error
+
+
+def _parse(folder: Path, manifest: dict[str, Any]) -> Stored:
+    files = sealed.read_sealed(folder, manifest["folder"], manifest["files"])
+    objectives = tuple(Axis(**axis) for axis in manifest["objectives"])
+    names = tuple(identifier(axis.name, "objective") for axis in objectives)
+    descriptor = tuple(identifier(name, "descriptor") for name in manifest["descriptor"])
+    cells = [line.split(",") for line in files["cells.csv"].decode().splitlines()[1:]]
+    return Stored(
+        robot=stored_robot(manifest["robot"], files),
+        simulator=identifier(manifest["simulator"], "simulator"),
+        network=Network(**{name: tuple(values) for name, values in manifest["network"].items()}),
+        objectives=objectives,
+        descriptor=descriptor,
+        centroids=np.array(cells, float),
+        rows=read_table(files["controllers.csv"], descriptor, names),
+        training=manifest["training"],
+        path=folder,
+        files=files,
+    )

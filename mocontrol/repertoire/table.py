@@ -1,0 +1,84 @@
+"""The verified figures of each controller, and their CSV form."""
+
+from __future__ import annotations
+
+import csv
+import io
+from dataclasses import dataclass
+
+WALKING_SPEED = 0.5
+"""A controller counts as walking from this many m/s."""
+
+_COUNTS = ("id", "cell", "episodes")
+_MEASURES = (
+    "speed",
+    "speed_sd",
+    "energy",
+    "energy_sd",
+    "fall_rate",
+    "overturn_rate",
+    "power",
+    "mass",
+)
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Means over a controller's verification episodes, and deviations (`_sd`) between them."""
+
+    id: int
+    cell: int
+    episodes: int
+    speed: float
+    speed_sd: float
+    energy: float
+    energy_sd: float
+    fall_rate: float
+    overturn_rate: float
+    power: float
+    mass: float
+    descriptor: tuple[float, ...]
+    descriptor_sd: tuple[float, ...]
+    objectives: dict[str, float]
+    """The figure of each objective that the repertoire was trained for."""
+
+    @property
+    def cost_of_transport(self) -> float | None:
+        return cost_of_transport(self.power, self.mass, self.speed)
+
+
+def cost_of_transport(power: float, mass: float, speed: float) -> float | None:
+    """Power over weight times speed; `None` for a robot that goes nowhere."""
+    return power / (mass * 9.81 * speed) if speed > 0.05 else None
+
+
+def write_table(rows: list[Figures], descriptor: tuple[str, ...]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    groups = (
+        ("descriptor", descriptor),
+        ("descriptor_sd", descriptor),
+        ("objective", rows[0].objectives),
+    )
+    writer.writerow(
+        [*_COUNTS, *_MEASURES, *(f"{group}.{name}" for group, names in groups for name in names)]
+    )
+    for row in rows:
+        plain = [getattr(row, name) for name in (*_COUNTS, *_MEASURES)]
+        writer.writerow([*plain, *row.descriptor, *row.descriptor_sd, *row.objectives.values()])
+    return text.getvalue().encode()
+
+
+def read_table(
+    data: bytes, descriptor: tuple[str, ...], objectives: tuple[str, ...]
+) -> list[Figures]:
+    return [
+        Figures(
+            **{name: int(row[name]) for name in _COUNTS},
+            **{name: float(row[name]) for name in _MEASURES},  # type: ignore[arg-type]
+            descriptor=tuple(float(row[f"descriptor.{name}"]) for name in descriptor),
+            descriptor_sd=tuple(float(row[f"descriptor_sd.{name}"]) for name in descriptor),
+            objectives={name: float(row[f"objective.{name}"]) for name in objectives},
+        )
+        for row in csv.DictReader(io.StringIO(data.decode()))
+    ]

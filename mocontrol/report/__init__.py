@@ -1,0 +1,1 @@
+"""Plots, the explorer page and comparison statistics."""

@@ -1,0 +1,78 @@
+"""The geometry and the colours of a gait map, for any number of feet."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import moocore
+import numpy as np
+from scipy.spatial import Voronoi
+
+from mocontrol.repertoire.store import Contents
+
+
+@dataclass(frozen=True)
+class GaitMap:
+    """One foot gives strips, and two give the Voronoi cells themselves.
+
+    More give one tile per cell, from least to most contact, each with a dot per foot whose size
+    is that foot's share of time on the floor. A projection would hide cells behind each other.
+    """
+
+    polygons: list[np.ndarray]
+    centres: np.ndarray
+    dots: np.ndarray
+    """`[n, 3]`: x, y and share. Empty unless the cells are tiles."""
+    labels: tuple[str, str]
+
+
+def gait_map(centroids: np.ndarray, names: tuple[str, ...]) -> GaitMap:
+    count, dimensions = centroids.shape
+    if dimensions > 2:
+        return _tiles(centroids, names)
+    points = centroids if dimensions == 2 else np.c_[centroids, np.full(count, 0.5)]
+    # Mirroring the points in each side of the square closes their regions at its edges.
+    mirrored = [
+        points * flip + shift
+        for flip, shift in (
+            ((-1, 1), (0, 0)),
+            ((-1, 1), (2, 0)),
+            ((1, -1), (0, 0)),
+            ((1, -1), (0, 2)),
+        )
+    ]
+    diagram = Voronoi(np.concatenate([points, *mirrored]))
+    polygons = [
+        diagram.vertices[diagram.regions[region]] for region in diagram.point_region[:count]
+    ]
+    return GaitMap(
+        polygons, points, np.zeros((0, 3)), (names[0], names[1] if dimensions == 2 else "")
+    )
+
+
+def _tiles(centroids: np.ndarray, names: tuple[str, ...]) -> GaitMap:
+    count, dimensions = centroids.shape
+    side = math.ceil(math.sqrt(count))
+    place = np.argsort(np.argsort(centroids.sum(1), kind="stable"))
+    centres = (np.c_[place % side, side - 1 - place // side] + 0.5) / side
+    square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * 0.48 / side
+    angles = math.pi / 4 + 2 * math.pi * np.arange(dimensions) / dimensions
+    around = np.c_[np.cos(angles), np.sin(angles)] * 0.3 / side
+    dots = np.c_[(centres[:, None] + around).reshape(-1, 2), centroids.ravel()]
+    label = f"dots, anticlockwise from top right: {', '.join(names)}"
+    return GaitMap([centre + square for centre in centres], centres, dots, (label, ""))
+
+
+def cell_hypervolumes(contents: Contents) -> np.ndarray:
+    """Per cell, the hypervolume of its verified figures from each objective's worst; NaN if empty."""
+    axes = contents.objectives
+    volume = moocore.Hypervolume(
+        ref=[axis.worst for axis in axes], maximise=[axis.maximise for axis in axes]
+    )
+    figures = np.array([[row.objectives[axis.name] for axis in axes] for row in contents.rows])
+    cells = np.array([row.cell for row in contents.rows])
+    volumes = np.full(len(contents.centroids), np.nan)
+    for cell in np.unique(cells):
+        volumes[cell] = volume(figures[cells == cell])
+    return volumes

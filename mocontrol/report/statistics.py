@@ -1,0 +1,40 @@
+"""The statistics of a comparison between methods."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy import stats
+
+ALPHA = 0.05
+
+
+def wilcoxon(a: np.ndarray, b: np.ndarray) -> float:
+    """Two-sided p-value of the signed-rank test on results paired by seed."""
+    return 1.0 if np.array_equal(a, b) else float(stats.wilcoxon(a, b).pvalue)
+
+
+def holm(p_values: list[float]) -> list[float]:
+    """Holm's step-down adjustment, in the order given."""
+    order = np.argsort(p_values)
+    stepped = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return [float(p) for p in np.minimum(stepped, 1)[np.argsort(order)]]
+
+
+def seeds_needed(comparisons: int) -> int:
+    """The fewest seeds with which winning on every one is significant after Holm's adjustment."""
+    return next(seeds for seeds in itertools.count(1) if comparisons * 2 / 2**seeds < ALPHA)
+
+
+def data_efficiency(evaluations: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> float | None:
+    """How many times fewer evaluations curve `ours` needs to reach the end of curve `theirs`.
+
+    `None` if it never does, or if `theirs` ends with nothing to reach.
+    """
+    reached = np.flatnonzero(ours >= theirs[-1])
+    return (
+        float(evaluations[-1] / evaluations[reached[0]])
+        if len(reached) and theirs[-1] > 0
+        else None
+    )

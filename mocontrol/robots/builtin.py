@@ -1,0 +1,113 @@
+"""Gymnasium's four v5 walkers."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from mocontrol.errors import unknown
+from mocontrol.robots.robot import Robot
+
+
+def _legs(sides: tuple[str, ...], joints: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    return {side: tuple(f"{side}_{joint}" for joint in joints) for side in sides}
+
+
+def _motors(legs: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
+    return tuple(motor for leg in legs.values() for motor in leg)
+
+
+# Ant's legs are named by where they are when it walks along +x; the names in its model are not.
+_ANT_LEGS = _legs(("front_right", "front_left", "back_left", "back_right"), ("hip", "ankle"))
+_CHEETAH_LEGS = _legs(("back", "front"), ("thigh", "shin", "foot"))
+_WALKER_LEGS = _legs(("right", "left"), ("thigh", "shin", "foot"))
+
+ANT = Robot(
+    name="ant",
+    env_id="Ant-v5",
+    model="ant.xml",
+    planar=False,
+    positions=15,
+    velocities=14,
+    frame_skip=5,
+    feet={
+        "front_left": "left_ankle_geom",
+        "back_left": "right_ankle_geom",
+        "back_right": "third_ankle_geom",
+        "front_right": "fourth_ankle_geom",
+    },
+    motors=_motors(_ANT_LEGS),
+    legs=_ANT_LEGS,
+    healthy_height=(0.2, 1.0),
+    control_cost=0.5,
+    healthy_reward=1.0,
+    extra_observations=78,
+)
+
+HALFCHEETAH = Robot(
+    name="halfcheetah",
+    env_id="HalfCheetah-v5",
+    model="half_cheetah.xml",
+    planar=True,
+    positions=9,
+    velocities=9,
+    frame_skip=5,
+    feet={"back": "bfoot", "front": "ffoot"},
+    motors=_motors(_CHEETAH_LEGS),
+    legs=_CHEETAH_LEGS,
+    height_offset=0.7,
+)
+
+HOPPER = Robot(
+    name="hopper",
+    env_id="Hopper-v5",
+    model="hopper.xml",
+    planar=True,
+    positions=6,
+    velocities=6,
+    frame_skip=4,
+    feet={"foot": "foot_geom"},
+    motors=("thigh", "shin", "foot"),
+    legs={"leg": ("thigh", "shin", "foot")},
+    healthy_height=(0.7, math.inf),
+    healthy_tilt=0.2,
+    healthy_state=100.0,
+    velocity_clip=10.0,
+    reset_noise=0.005,
+    reset_velocity="uniform",
+    control_cost=0.001,
+    healthy_reward=1.0,
+)
+
+WALKER2D = Robot(
+    name="walker2d",
+    env_id="Walker2d-v5",
+    model="walker2d_v5.xml",
+    planar=True,
+    positions=9,
+    velocities=9,
+    frame_skip=4,
+    feet={"right": "foot_geom", "left": "foot_left_geom"},
+    motors=_motors(_WALKER_LEGS),
+    legs=_WALKER_LEGS,
+    healthy_height=(0.8, 2.0),
+    healthy_tilt=1.0,
+    velocity_clip=10.0,
+    reset_noise=0.005,
+    reset_velocity="uniform",
+    control_cost=0.001,
+    healthy_reward=1.0,
+)
+
+ROBOTS = {robot.name: robot for robot in (ANT, HALFCHEETAH, HOPPER, WALKER2D)}
+
+
+def canonical(name: str) -> str:
+    """`Half-Cheetah`, `half_cheetah` and `HalfCheetah-v5` all become `halfcheetah`."""
+    return re.sub(r"[-_\s]", "", name.strip().lower().removesuffix("-v5"))
+
+
+def builtin(name: str) -> Robot:
+    if canonical(name) not in ROBOTS:
+        raise unknown("robot", name, ROBOTS)
+    return ROBOTS[canonical(name)]

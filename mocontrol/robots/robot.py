@@ -1,0 +1,113 @@
+"""What a robot is: plain data, and the rules that read its state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from mocontrol.policy import Array
+
+EPISODE_STEPS = 1000
+"""Length of a deployment episode, as in Gymnasium."""
+
+ENV_PREFIX = "mocontrol.runtime.environments:mocontrol/"
+"""With the module in front, `gymnasium.make` imports it, which registers the environment."""
+
+CUSTOM_ENV_ID = f"{ENV_PREFIX}Robot-v0"
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Robot:
+    """A legged robot that walks along +x.
+
+    The first joints of its model carry the torso: one free joint, or for a `planar` robot a slide
+    along x, a slide along z and a hinge about y. Methods take `qpos` `[..., positions]` and
+    `qvel` `[..., velocities]`, from NumPy or (with `xp=jax.numpy`) from JAX.
+    """
+
+    name: str
+    env_id: str
+    model: str
+    """File name among Gymnasium's assets; for a user's robot, a key of `files`."""
+    planar: bool
+    positions: int
+    velocities: int
+    frame_skip: int
+    feet: dict[str, str]
+    """Readable name -> geom."""
+    motors: tuple[str, ...]
+    """Readable names, in the order of the action."""
+    legs: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    floor: str = "floor"
+    height_offset: float = 0.0
+    """Added to the root's z coordinate, gives the torso's height."""
+    healthy_height: Range | None = None
+    healthy_tilt: float | None = None
+    """Largest angle between the torso's up axis and the vertical, in radians."""
+    healthy_state: float | None = None
+    """Largest magnitude of the pitch, any joint angle or any velocity."""
+    overturned_tilt: float = 1.2
+    """Tilt past which the robot is not walking, even if its health rule lets it live."""
+    velocity_clip: float | None = None
+    reset_noise: float = 0.1
+    reset_velocity: Literal["normal", "uniform"] = "normal"
+    start_keyframe: str | None = None
+    control_cost: float = 0.1
+    healthy_reward: float = 0.0
+    extra_observations: int = 0
+    """Numbers that the environment appends to the observation, and that controllers ignore."""
+    files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    """The model and its assets, for a user's robot."""
+
+    @property
+    def actions(self) -> int:
+        return len(self.motors)
+
+    @property
+    def hidden_positions(self) -> int:
+        """Leading entries of `qpos` that are not observed: the place on the floor."""
+        return 1 if self.planar else 2
+
+    @property
+    def observations(self) -> int:
+        return self.positions - self.hidden_positions + self.velocities
+
+    def observe(self, qpos: Array, qvel: Array, xp: Any = np) -> Array:
+        if self.velocity_clip is not None:
+            qvel = xp.minimum(xp.maximum(qvel, -self.velocity_clip), self.velocity_clip)
+        return xp.concatenate([qpos[..., self.hidden_positions :], qvel], axis=-1)
+
+    def height(self, qpos: Array) -> Array:
+        return qpos[..., self.hidden_positions] + self.height_offset
+
+    def tilt(self, qpos: Array, xp: Any = np) -> Array:
+        if self.planar:
+            return abs(qpos[..., 2])
+        return 2 * xp.arcsin(xp.minimum(xp.hypot(qpos[..., 4], qpos[..., 5]), 1))
+
+    def overturned(self, qpos: Array, xp: Any = np) -> Array:
+        return self.tilt(qpos, xp) > self.overturned_tilt
+
+    def healthy(self, qpos: Array, qvel: Array, xp: Any = np) -> Array:
+        """False where the episode terminates."""
+        low, high = self.healthy_height or (-np.inf, np.inf)
+        height = self.height(qpos)
+        healthy = (low < height) & (height < high)
+        if self.healthy_tilt is not None:
+            healthy &= self.tilt(qpos, xp) < self.healthy_tilt
+        if self.healthy_state is not None:
+            state = xp.concatenate([qpos[..., 2:], qvel], axis=-1)
+            healthy &= abs(state).max(-1) < self.healthy_state
+        return healthy
+
+    def start(self, rng: np.random.Generator, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A start state around `pose`, drawn from `rng` exactly as Gymnasium draws it."""
+        noise = self.reset_noise
+        qpos = pose + rng.uniform(-noise, noise, self.positions)
+        if self.reset_velocity == "normal":
+            return qpos, noise * rng.standard_normal(self.velocities)
+        return qpos, rng.uniform(-noise, noise, self.velocities)

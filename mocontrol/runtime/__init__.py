@@ -1,0 +1,1 @@
+"""Running controllers: agents, Gymnasium environments, switching and adaptation."""

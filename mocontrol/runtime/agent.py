@@ -1,0 +1,173 @@
+"""One controller, acting in NumPy alone."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mocontrol.errors import InputError
+from mocontrol.policy import Layers, act
+from mocontrol.repertoire.table import Figures
+from mocontrol.runtime.origin import Origin
+
+if TYPE_CHECKING:
+    import gymnasium
+
+
+class Agent:
+    """A controller with its verified figures. Call it on an observation to get an action.
+
+    The figures are means over `episodes` full-length episodes in `env_id`. `figures` holds them
+    all, with their deviations between episodes.
+    """
+
+    def __init__(self, figures: Figures, origin: Origin, layers: Callable[[], Layers]) -> None:
+        """`layers` gives the weights for raw observations; it is called on first use."""
+        self.figures, self.origin, self._load_layers = figures, origin, layers
+        robot = origin.robot
+        self._used = robot.observations
+        self._sizes = sorted({self._used, self._used + robot.extra_observations})
+
+    @property
+    def id(self) -> int:
+        """Its number in the repertoire; 0 is the fastest."""
+        return self.figures.id
+
+    @property
+    def speed(self) -> float:
+        """Forward distance over the duration of a full episode, in m/s."""
+        return self.figures.speed
+
+    @property
+    def energy(self) -> float:
+        """Mean over the steps lived of the sum of squared actions."""
+        return self.figures.energy
+
+    @property
+    def descriptor(self) -> tuple[float, ...]:
+        """Per foot, the share of the steps lived with that foot on the floor."""
+        return self.figures.descriptor
+
+    @property
+    def fall_rate(self) -> float:
+        return self.figures.fall_rate
+
+    @property
+    def episodes(self) -> int:
+        return self.figures.episodes
+
+    @property
+    def power(self) -> float:
+        """Mean mechanical power of the motors, in W."""
+        return self.figures.power
+
+    @property
+    def cost_of_transport(self) -> float | None:
+        return self.figures.cost_of_transport
+
+    @property
+    def objectives(self) -> dict[str, float]:
+        return dict(self.figures.objectives)
+
+    @property
+    def robot(self) -> str:
+        return self.origin.robot.name
+
+    @property
+    def env_id(self) -> str:
+        return self.origin.env_id
+
+    @cached_property
+    def layers(self) -> Layers:
+        """Kernels and biases, with the observation scaling folded in."""
+        return [(np.array(kernel), np.array(bias)) for kernel, bias in self._load_layers()]
+
+    def __call__(self, observation: Any) -> np.ndarray:
+        """Float32 actions in [-1, 1], for one observation or a batch of them."""
+        try:
+            seen = np.asarray(observation, np.float32)
+        except (TypeError, ValueError):
+            raise self._not_an_observation(observation) from None
+        if not seen.ndim or seen.shape[-1] not in self._sizes:
+            raise InputError(
+                f"{self._expected()}, but got shape {seen.shape}. Is this {self.env_id}?"
+            )
+        if not math.isfinite(seen.sum()):
+            raise InputError(
+                f"{self._expected()}, all finite, but got NaN or infinity. "
+                "The simulation may have diverged: reset it."
+            )
+        action: np.ndarray = act(self.layers, seen[..., : self._used])
+        return action
+
+    def _expected(self) -> str:
+        sizes = " or ".join(map(str, self._sizes))
+        return f"This {self.robot} controller expects observations of {sizes} numbers"
+
+    def _not_an_observation(self, value: Any) -> InputError:
+        hint = " env.reset() returns (observation, info): pass the first." * isinstance(
+            value, tuple
+        )
+        return InputError(
+            f"{self._expected()}, but got a {type(value).__name__} that is not an array of them.{hint}"
+        )
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """`(action, None)`, as Stable-Baselines3 expects. The controller has no state or noise."""
+        return self(observation), None
+
+    def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
+        """The environment that the figures were measured in. `kwargs` go to `gymnasium.make`."""
+        return self.origin.make_env(**kwargs)
+
+    def check_env(self, env: Any) -> list[str]:
+        """Check that `env`, single or vector, is this controller's robot.
+
+        Raises `InputError` if not. Warns of, and returns, any differences in its physics.
+        """
+        from mocontrol.runtime.compatibility import differences
+
+        found = differences(self.origin, env)
+        if found:
+            warnings.warn(
+                f"This environment differs from {self.env_id}, so the controller's figures may "
+                f"not hold: {'; '.join(found)}.",
+                stacklevel=2,
+            )
+        return found
+
+    def export(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write this controller alone, as `.npz` (for `load_agent`) or `.onnx`."""
+        from mocontrol.runtime.portable import export
+
+        export(self.figures, self.origin, self.layers, path, overwrite=overwrite)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Worker processes get this controller's weights, not its whole repertoire.
+        return self.__dict__ | {"layers": self.layers, "_load_layers": None}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Agent {self.robot} #{self.id}: {self.speed:.2f} m/s, energy {self.energy:.3f}, "
+            f"fall rate {self.fall_rate:.2f}>"
+        )
+
+
+def load_agent(path: str | os.PathLike[str]) -> Agent:
+    """A controller from an `.npz` file of `Agent.export` or `mocontrol export`."""
+    from mocontrol.runtime.portable import read_npz
+
+    figures, origin, layers = read_npz(path)
+    return Agent(figures, origin, lambda: layers)

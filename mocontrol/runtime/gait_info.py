@@ -1,0 +1,90 @@
+"""A Gymnasium wrapper that reports foot contacts and mocontrol's figures."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from mocontrol.repertoire.table import cost_of_transport
+from mocontrol.robots import EPISODE_STEPS
+from mocontrol.robots.model import Model
+from mocontrol.runtime.compatibility import identify
+
+
+class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    """Adds to each step's `info`, and changes nothing else.
+
+    - `foot_contacts`: per foot, in the order of `feet`, whether it is on the floor.
+    - `speed`, `energy`, `descriptor`, `power`: the episode's figures so far. After a fall,
+      `speed` is the distance over the duration of a full episode, as in a repertoire.
+    - `cost_of_transport`: NaN while the robot goes nowhere.
+    - `overturned`: whether it has rolled or pitched over in this episode.
+    """
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._inner: Any = env.unwrapped
+        self._robot = robot = identify(env)
+        self.feet = tuple(robot.feet)
+        self._brax = hasattr(self._inner, "simulator")
+        if not self._brax:
+            model = self._inner.model
+            self._motors = Model(robot)
+            self._motors.mj, self._motors.dt = model, self._inner.dt  # Its motors may be damaged.
+            self._floor = model.geom(robot.floor).id
+            self._geoms = np.array([model.geom(name).id for name in robot.feet.values()])
+        self._length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self._start, self._steps, self._overturned = self._x(), 0, False
+        self._energy, self._power, self._contacts = 0.0, 0.0, np.zeros(len(self.feet))
+        return result
+
+    def _x(self) -> float:
+        return float(self._inner.reading.x if self._brax else self._inner.data.qpos[0])
+
+    def _touching(self) -> np.ndarray:
+        pairs = self._inner.data.contact.geom
+        return np.asarray(
+            (pairs[(pairs == self._floor).any(1)].reshape(-1, 1) == self._geoms).any(0)
+        )
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        inner = self._inner
+        before = inner.data.qpos.copy()
+        observation, reward, terminated, truncated, info = super().step(action)
+        if self._brax:
+            contacts, power = inner.reading.contacts, inner.power
+        else:
+            contacts, power = (
+                self._touching(),
+                self._motors.power(before, inner.data.qpos, np.clip(action, -1, 1)),
+            )
+        self._steps += 1
+        self._energy += float(np.square(action).sum())
+        self._power += float(power)
+        self._contacts += contacts
+        self._overturned |= bool(self._robot.overturned(inner.data.qpos))
+        speed = (self._x() - self._start) / (
+            inner.dt * (max(self._length, self._steps) if terminated else self._steps)
+        )
+        power = self._power / self._steps
+        figures = {
+            "foot_contacts": contacts,
+            "speed": speed,
+            "energy": self._energy / self._steps,
+            "descriptor": self._contacts / self._steps,
+            "power": power,
+            "cost_of_transport": cost_of_transport(
+                power, float(inner.model.body_subtreemass[1]), speed
+            )
+            or np.nan,
+            "overturned": self._overturned,
+        }
+        return observation, reward, terminated, truncated, info | figures

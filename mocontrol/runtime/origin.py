@@ -1,0 +1,56 @@
+"""Where a controller's figures were measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from mocontrol.robots.robot import ENV_PREFIX, Robot
+from mocontrol.simulators import BRAX_OWN
+
+if TYPE_CHECKING:
+    import gymnasium
+
+
+def brax_env_name(robot: Robot, simulator: str) -> str:
+    """Such as `AntBraxSpring-v0`."""
+    return f"{robot.env_id.removesuffix('-v5')}{simulator.title().replace('-', '')}-v0"
+
+
+@dataclass(frozen=True)
+class Origin:
+    robot: Robot
+    simulator: str
+    descriptor: tuple[str, ...]
+    """Names of the descriptor's dimensions."""
+
+    @property
+    def env_id(self) -> str:
+        if self.simulator in BRAX_OWN:
+            return ENV_PREFIX + brax_env_name(self.robot, self.simulator)
+        return self.robot.env_id
+
+    @property
+    def stock(self) -> bool:
+        """Whether the environment is one of Gymnasium's own."""
+        return not self.env_id.startswith(ENV_PREFIX)
+
+    @property
+    def caveat(self) -> str | None:
+        if self.simulator not in BRAX_OWN:
+            return None
+        return (
+            f"These figures were measured in Brax's own physics ({self.simulator}), and do not hold "
+            f"in stock {self.robot.env_id}. Use agent.make_env()."
+        )
+
+    def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
+        import warnings
+
+        import gymnasium
+
+        if self.robot.files:
+            kwargs = {"robot": self.robot} | kwargs
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*settotalmass")  # In Gymnasium's HalfCheetah.
+            return gymnasium.make(self.env_id, **kwargs)

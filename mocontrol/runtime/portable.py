@@ -1,0 +1,133 @@
+"""One controller as one file: `.npz` or ONNX."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mocontrol.errors import StorageError, require
+from mocontrol.outputs import output_path, write_output
+from mocontrol.policy import Layers
+from mocontrol.repertoire.sealed import damaged
+from mocontrol.repertoire.table import Figures
+from mocontrol.robots.stored import robot_files, stored_robot
+from mocontrol.runtime.origin import Origin
+
+FORMAT = "mocontrol controller"
+FORMAT_VERSION = 1
+
+
+def export(
+    figures: Figures,
+    origin: Origin,
+    layers: Layers,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool,
+) -> None:
+    target = output_path(path, (".npz", ".onnx"), overwrite=overwrite)
+    metadata = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "robot": origin.robot.name,
+        "simulator": origin.simulator,
+        "env_id": origin.env_id,
+        "descriptor_names": origin.descriptor,
+        **asdict(figures),
+    }
+    encode = _npz if target.suffix.lower() == ".npz" else _onnx
+    write_output(target, encode(metadata, origin, layers))
+
+
+def _npz(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
+    arrays: dict[str, Any] = {"metadata": np.array(json.dumps(metadata))}
+    for index, (kernel, bias) in enumerate(layers):
+        arrays |= {f"kernel{index}": kernel, f"bias{index}": bias}
+    for name, data in robot_files(origin.robot).items():
+        arrays[f"files/{name}"] = np.frombuffer(data, np.uint8)
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def read_npz(path: str | os.PathLike[str]) -> tuple[Figures, Origin, Layers]:
+    source = Path(path).expanduser()
+    try:
+        with source.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            metadata = json.loads(str(arrays["metadata"]))
+            if metadata["format_version"] > FORMAT_VERSION:
+                raise StorageError(
+                    f"{source} has a newer format than this mocontrol reads. Upgrade mocontrol."
+                )
+            count = sum(name.startswith("kernel") for name in arrays)
+            layers = [(arrays[f"kernel{index}"], arrays[f"bias{index}"]) for index in range(count)]
+            files = {
+                name.removeprefix("files/"): arrays[name].tobytes()
+                for name in arrays
+                if name.startswith("files/")
+            }
+        fields = {name: metadata[name] for name in Figures.__dataclass_fields__}
+        fields |= {name: tuple(fields[name]) for name in ("descriptor", "descriptor_sd")}
+        robot = stored_robot(metadata["robot"], files)
+        return (
+            Figures(**fields),
+            Origin(robot, metadata["simulator"], tuple(metadata["descriptor_names"])),
+            layers,
+        )
+    except OSError as error:
+        raise StorageError(
+            f"Cannot read {source}: {error.strerror or error}. Check the path."
+        ) from error
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise damaged(source, "it is not a whole .npz file from `mocontrol export`") from error
+
+
+def _onnx(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
+    """Input `observation` `[batch, n]`, of which the leading numbers are used; output `action`."""
+    onnx = require("onnx", "onnx")
+    helper, robot = onnx.helper, origin.robot
+    constants = {
+        "start": np.array([0]),
+        "end": np.array([robot.observations]),
+        "axis": np.array([1]),
+    }
+    nodes = [helper.make_node("Slice", ["observation", "start", "end", "axis"], ["x0"])]
+    for index, (kernel, bias) in enumerate(layers):
+        last = index == len(layers) - 1
+        constants |= {f"kernel{index}": kernel, f"bias{index}": bias}
+        nodes += [
+            helper.make_node(
+                "Gemm", [f"x{index}", f"kernel{index}", f"bias{index}"], [f"y{index}"]
+            ),
+            helper.make_node(
+                "Tanh" if last else "Relu", [f"y{index}"], ["action" if last else f"x{index + 1}"]
+            ),
+        ]
+    width = "observations" if robot.extra_observations else robot.observations
+    graph = helper.make_graph(
+        nodes,
+        f"{robot.name} controller",
+        [helper.make_tensor_value_info("observation", onnx.TensorProto.FLOAT, ["batch", width])],
+        [helper.make_tensor_value_info("action", onnx.TensorProto.FLOAT, ["batch", robot.actions])],
+        [onnx.numpy_helper.from_array(value, name) for name, value in constants.items()],
+    )
+    # An old operator set and file version, which embedded runtimes can read.
+    model = helper.make_model(
+        graph, producer_name="mocontrol", opset_imports=[helper.make_opsetid("", 13)], ir_version=7
+    )
+    helper.set_model_props(
+        model,
+        {
+            key: value if isinstance(value, str) else json.dumps(value)
+            for key, value in metadata.items()
+        },
+    )
+    return bytes(model.SerializeToString())

@@ -1,0 +1,80 @@
+"""Running a controller for whole episodes in a Gymnasium environment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from mocontrol.robots import EPISODE_STEPS
+from mocontrol.runtime.gait_info import GaitInfo
+
+Policy = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The figures of one episode."""
+
+    seed: int
+    steps: int
+    speed: float
+    energy: float
+    descriptor: tuple[float, ...]
+    power: float
+    fell: bool
+    overturned: bool
+    total_reward: float
+
+
+def run_episodes(
+    policy: Policy,
+    env: gymnasium.Env[Any, Any],
+    seeds: Iterable[int],
+    on_step: Callable[[dict[str, Any]], object] | None = None,
+) -> list[Trial]:
+    """One episode per seed. `on_step` gets each step's `info`, as `GaitInfo` fills it."""
+    measured, trials = GaitInfo(env), []
+    length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS
+    for seed in seeds:
+        observation, _ = measured.reset(seed=seed)
+        total, steps, terminated, truncated = 0.0, 0, False, False
+        while not (terminated or truncated or steps == length):
+            observation, reward, terminated, truncated, info = measured.step(policy(observation))
+            total, steps = total + float(np.sum(reward)), steps + 1
+            if on_step:
+                on_step(info)
+        descriptor = tuple(info["descriptor"].tolist())
+        trials.append(
+            Trial(
+                seed,
+                steps,
+                info["speed"],
+                info["energy"],
+                descriptor,
+                info["power"],
+                bool(terminated),
+                info["overturned"],
+                total,
+            )
+        )
+    return trials
+
+
+def summarise(trials: list[Trial]) -> dict[str, Any]:
+    """Means over `trials`, under the names of a repertoire's figures."""
+
+    def mean(name: str) -> Any:
+        return np.mean([getattr(trial, name) for trial in trials], axis=0).tolist()
+
+    return {
+        "episodes": len(trials),
+        **{name: mean(name) for name in ("speed", "energy", "descriptor", "power")},
+        "speed_sd": float(np.std([trial.speed for trial in trials], ddof=len(trials) > 1)),
+        "fall_rate": mean("fell"),
+        "overturn_rate": mean("overturned"),
+        "return": mean("total_reward"),
+    }

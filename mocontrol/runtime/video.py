@@ -1,0 +1,114 @@
+"""Drawing a robot: video files without a display, and the viewer."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mocontrol.errors import MissingDependencyError, require
+from mocontrol.outputs import write_output
+
+SUFFIXES = (".mp4", ".gif")
+INSTALL_ADVICE = (
+    "Install a software renderer: apt-get install libosmesa6 (or dnf install mesa-libOSMesa)."
+)
+
+_PROBE = (
+    "import mujoco; mujoco.Renderer(mujoco.MjModel.from_xml_string('<mujoco/>'), 8, 8).render()"
+)
+
+
+def has_display() -> bool:
+    return sys.platform != "linux" or bool(
+        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    )
+
+
+def working_backend() -> str | None:
+    """An OpenGL backend that can draw off screen. A broken one can crash, so each is tried apart."""
+    chosen = os.environ.get("MUJOCO_GL")
+    for backend in [chosen] if chosen else ["glfw"] * has_display() + ["egl", "osmesa"]:
+        probe = subprocess.run(
+            [sys.executable, "-c", _PROBE],
+            env=os.environ | {"MUJOCO_GL": backend},
+            capture_output=True,
+            check=False,
+        )
+        if not probe.returncode:
+            return backend
+    return None
+
+
+def prepare_offscreen() -> None:
+    """Choose the backend. It must be done before MuJoCo is imported."""
+    if not (backend := working_backend()):
+        unset = " Or unset MUJOCO_GL." * ("MUJOCO_GL" in os.environ)
+        raise MissingDependencyError(f"MuJoCo cannot draw on this machine. {INSTALL_ADVICE}{unset}")
+    os.environ["MUJOCO_GL"] = backend
+
+
+class Camera:
+    """Follows the robot of a MuJoCo environment from the side."""
+
+    def __init__(self, env: Any, width: int = 480, height: int = 320) -> None:
+        import copy
+
+        import mujoco
+
+        self._data, model = env.unwrapped.data, copy.copy(env.unwrapped.model)
+        # A fast robot outruns the drawn part of the floor; size 0 draws it without end.
+        planes = model.geom_type == mujoco.mjtGeom.mjGEOM_PLANE
+        for material in set(model.geom_matid[planes]) - {-1}:
+            model.mat_texuniform[material], model.mat_texrepeat[material] = True, 1
+        model.geom_size[planes, :2] = 0
+        model.vis.quality.offsamples = 0
+        self._renderer = mujoco.Renderer(model, height, width)
+        for effect in (mujoco.mjtRndFlag.mjRND_SHADOW, mujoco.mjtRndFlag.mjRND_REFLECTION):
+            self._renderer.scene.flags[effect] = False  # They triple a software renderer's time.
+        self._view = mujoco.MjvCamera()
+        self._view.azimuth, self._view.elevation = 90, -14
+        self._height = float(model.body_pos[1, 2])
+        self._view.distance = 1.5 + 1.6 * self._height
+
+    def frame(self) -> np.ndarray:
+        self._view.lookat[:] = *self._data.xpos[1, :2], 0.7 * self._height
+        self._renderer.update_scene(self._data, self._view)
+        return np.array(self._renderer.render())
+
+    def close(self) -> None:
+        self._renderer.close()
+
+
+class Recorder:
+    """Films `env` in real time, at about 25 frames a second. Call `capture` after each step."""
+
+    def __init__(self, env: Any, path: Path) -> None:
+        imageio = require("imageio.v2", "video")
+        self._path, self._steps = path, 0
+        self._stride = max(1, round(0.04 / env.unwrapped.dt))
+        seconds = self._stride * env.unwrapped.dt
+        self._scratch = tempfile.TemporaryDirectory()
+        self._draft = Path(self._scratch.name) / f"video{path.suffix.lower()}"
+        if self._draft.suffix == ".gif":
+            self._writer = imageio.get_writer(self._draft, duration=1000 * seconds, loop=0)
+        else:
+            require("imageio_ffmpeg", "video")
+            self._writer = imageio.get_writer(self._draft, fps=1 / seconds)
+        self._camera = Camera(env)
+
+    def capture(self) -> None:
+        if self._steps % self._stride == 0:
+            self._writer.append_data(self._camera.frame())
+        self._steps += 1
+
+    def save(self) -> None:
+        self._writer.close()
+        self._camera.close()
+        with self._scratch:
+            write_output(self._path, self._draft.read_bytes())

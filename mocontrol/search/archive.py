@@ -1,0 +1,96 @@
+"""MOME's archive: a bounded Pareto front in each cell (Pierrot et al., 2022)."""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mocontrol.search.cells import cell_of
+from mocontrol.search.container import Container, Solutions
+from mocontrol.search.pareto import crowding_distance, dominates
+
+
+class Archive(Container):
+    """Slot `cell * front_size + i` is place `i` on that cell's front.
+
+    Offspring enter one at a time, in order. One is refused if a member of its cell is at least
+    as good on every objective, so the earlier of two equals stays. It removes the members it
+    dominates. If the front then overflows, one solution leaves: with `crowding`, that with the
+    least crowding distance (the lowest slot on a tie, the newcomer last), else a random member.
+    """
+
+    def __init__(self, centroids: np.ndarray, front_size: int, *, crowding: bool) -> None:
+        self.centroids, self.front_size, self.crowding = centroids, front_size, crowding
+        self.capacity = len(centroids) * front_size
+
+    def fronts(self, rows: jax.Array) -> jax.Array:
+        """`[capacity, ...]` -> `[cells, front_size, ...]`."""
+        return rows.reshape(len(self.centroids), self.front_size, *rows.shape[1:])
+
+    def place(
+        self, key: jax.Array, members: Solutions, offspring: Solutions
+    ) -> tuple[jax.Array, jax.Array]:
+        count, size = len(offspring.valid), self.front_size
+        cells = cell_of(jnp.nan_to_num(offspring.descriptors), self.centroids)
+        victims = jax.random.randint(key, (count,), 0, size)
+        # Work on a copy of just the fronts in play, each in the row of its first offspring.
+        first = jnp.full(len(self.centroids), count).at[cells].min(jnp.arange(count))[cells]
+        Fronts = tuple[jax.Array, jax.Array, jax.Array]
+
+        def least_crowded(front: jax.Array, score: jax.Array) -> jax.Array:
+            together = jnp.concatenate([front, score[None]])
+            return jnp.argmin(crowding_distance(together, jnp.ones(size + 1, bool), keep_ends=True))
+
+        def offer(child: jax.Array, fronts: Fronts) -> Fronts:
+            row, score = first[child], offspring.scores[child]
+            front, taken, owner = (part[row] for part in fronts)
+            enters = offspring.valid[child] & ~(taken & (front >= score).all(-1)).any()
+            taken &= ~(enters & dominates(score, front))
+            place = jax.lax.cond(
+                enters & taken.all(),
+                lambda: least_crowded(front, score) if self.crowding else victims[child],
+                lambda: jnp.argmin(taken),
+            )
+            here = enters & (jnp.arange(size) == place)
+            return (
+                fronts[0].at[row].set(jnp.where(here[:, None], score, front)),
+                fronts[1].at[row].set(taken | here),
+                fronts[2].at[row].set(jnp.where(here, child, owner)),
+            )
+
+        occupied = self.fronts(members.valid)
+        start = self.fronts(members.scores)[cells], occupied[cells], jnp.full((count, size), -1)
+        _, taken, owner = jax.lax.fori_loop(0, count, offer, start)
+        kept = taken[first] & (owner[first] == jnp.arange(count)[:, None])
+        slots = jnp.where(kept.any(1), cells * size + kept.argmax(1), self.capacity)
+        return slots, occupied.at[cells].set(taken[first]).reshape(-1)
+
+    def selection_weights(self, members: Solutions) -> jax.Array:
+        """Uniform over non-empty cells; within one, by crowding distance or uniform."""
+
+        def shares(cell: tuple[jax.Array, jax.Array]) -> jax.Array:
+            front, taken = cell
+            weights = taken.astype(jnp.float32)
+            if self.crowding:
+                distance = crowding_distance(front, taken, keep_ends=False)
+                weights = jnp.where(distance.sum() > 0, distance, weights)
+            return weights / jnp.maximum(weights.sum(), 1e-30)
+
+        cells = self.fronts(members.scores), self.fronts(members.valid)
+        return jax.lax.map(shares, cells, batch_size=128).reshape(-1)
+
+
+class Grid(Archive):
+    """MAP-Elites' grid: in each cell, the one solution with the highest sum of scores."""
+
+    def __init__(self, centroids: np.ndarray) -> None:
+        super().__init__(centroids, 1, crowding=False)
+
+    def place(
+        self, key: jax.Array, members: Solutions, offspring: Solutions
+    ) -> tuple[jax.Array, jax.Array]:
+        members, offspring = (
+            rows._replace(scores=rows.scores.sum(1, keepdims=True)) for rows in (members, offspring)
+        )
+        return super().place(key, members, offspring)

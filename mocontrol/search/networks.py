@@ -1,0 +1,148 @@
+"""TD3's actor and twin critic."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+
+def _multiply(a: jax.Array, b: jax.Array) -> jax.Array:
+    return jnp.matmul(a, b, preferred_element_type=jnp.float32)
+
+
+def _transposed(matrix: jax.Array) -> jax.Array:
+    # Left to itself XLA folds a transpose into the product, and on a CPU then picks a kernel
+    # that is up to three times slower.
+    return jax.lax.optimization_barrier(matrix.T)
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(2,))
+def product(inputs: jax.Array, kernel: jax.Array, dtype: Any = jnp.float32) -> jax.Array:
+    """`inputs @ kernel` with `dtype` operands and float32 sums, in the backward pass too."""
+    return _multiply(inputs.astype(dtype), kernel.astype(dtype))
+
+
+def _product_forward(inputs: jax.Array, kernel: jax.Array, dtype: Any) -> tuple[jax.Array, Any]:
+    operands = inputs.astype(dtype), kernel.astype(dtype)
+    return _multiply(*operands), operands
+
+
+def _product_backward(dtype: Any, operands: Any, grad: jax.Array) -> tuple[jax.Array, jax.Array]:
+    (inputs, kernel), grad = operands, grad.astype(dtype)
+    if grad.shape[1] < inputs.shape[1]:
+        by_kernel = _transposed(_multiply(_transposed(grad), inputs))
+    else:
+        by_kernel = _multiply(_transposed(inputs), grad)
+    return _multiply(grad, _transposed(kernel)), by_kernel
+
+
+product.defvjp(_product_forward, _product_backward)
+
+
+@jax.custom_vjp
+def rms_normalise(x: jax.Array) -> jax.Array:
+    """Scale each row to a root mean square of 1. Its hand-written gradient halves the cost."""
+    return _rms_forward(x)[0]
+
+
+def _row_means(x: jax.Array) -> jax.Array:
+    return x @ jnp.full((x.shape[-1], 1), 1 / x.shape[-1])
+
+
+def _rms_forward(x: jax.Array) -> tuple[jax.Array, Any]:
+    gain = jax.lax.rsqrt(_row_means(x * x) + 1e-5)
+    return x * gain, (x * gain, gain)
+
+
+def _rms_backward(saved: Any, grad: jax.Array) -> tuple[jax.Array]:
+    y, gain = saved
+    return (gain * (grad - y * _row_means(grad * y)),)
+
+
+rms_normalise.defvjp(_rms_forward, _rms_backward)
+
+
+class Critic(nn.Module):
+    """Values of an action, one per head."""
+
+    hidden: tuple[int, ...]
+    heads: int
+    layer_norm: bool
+    bfloat16: bool
+
+    @nn.compact
+    def __call__(
+        self, observation: jax.Array, action: jax.Array, condition: jax.Array
+    ) -> jax.Array:
+        x = jnp.concatenate([observation, action, condition], axis=-1)
+        for layer, width in enumerate(self.hidden):
+            kernel = self.param(
+                f"kernel{layer}", nn.initializers.lecun_uniform(), (x.shape[-1], width)
+            )
+            # The first product stays exact: bfloat16 would blur small differences between actions.
+            x = product(x, kernel, jnp.bfloat16 if self.bfloat16 and layer else jnp.float32)
+            x += self.param(f"bias{layer}", nn.initializers.zeros, (width,))
+            if self.layer_norm and not layer:
+                x = rms_normalise(x)
+            x = nn.relu(x)
+        kernel = self.param("kernel", nn.initializers.normal(0.01), (x.shape[-1], self.heads))
+        return product(x, kernel) + self.param("bias", nn.initializers.zeros, (self.heads,))
+
+
+class Actor(nn.Module):
+    """A controller network whose units a condition scales and shifts (FiLM; Perez et al., 2018).
+
+    For a fixed condition the scales and shifts fold into the weights, which leaves an ordinary
+    controller: see `genotype`. With no condition it is that controller already.
+    """
+
+    sizes: tuple[int, ...]
+    conditioned: bool
+
+    def setup(self) -> None:
+        shapes = list(pairwise(self.sizes))
+        hidden = [nn.initializers.lecun_uniform()] * (len(shapes) - 1)
+        starts: list[Any] = [*hidden, nn.initializers.normal(0.01)]
+        self.kernels = [
+            self.param(f"kernel{layer}", start, shape)
+            for layer, (start, shape) in enumerate(zip(starts, shapes, strict=True))
+        ]
+        self.biases = [
+            self.param(f"bias{layer}", nn.initializers.zeros, (width,))
+            for layer, width in enumerate(self.sizes[1:])
+        ]
+        if self.conditioned:
+            silent = partial(nn.Dense, kernel_init=nn.initializers.zeros, use_bias=False)
+            self.embed = nn.Dense(32)
+            self.scales = [silent(width) for width in self.sizes[1:-1]]
+            self.shifts = [silent(width) for width in self.sizes[1:]]
+
+    def _modulation(self, condition: jax.Array) -> list[tuple[Any, jax.Array]]:
+        if not self.conditioned:
+            return [(1.0, bias) for bias in self.biases]
+        code = nn.relu(self.embed(condition))
+        scales = [*(1 + scale(code) for scale in self.scales), 1.0]
+        shifts = [bias + shift(code) for bias, shift in zip(self.biases, self.shifts, strict=True)]
+        return list(zip(scales, shifts, strict=True))
+
+    def __call__(self, observation: jax.Array, condition: jax.Array) -> jax.Array:
+        """The action before tanh."""
+        x = observation
+        for layer, (scale, shift) in enumerate(self._modulation(condition)):
+            x = product(nn.relu(x) if layer else x, self.kernels[layer]) * scale + shift
+        return x
+
+    def genotype(self, condition: jax.Array) -> jax.Array:
+        layers = zip(self.kernels, self._modulation(condition), strict=True)
+        return jnp.concatenate(
+            [
+                part
+                for kernel, (scale, shift) in layers
+                for part in ((kernel * scale).ravel(), shift)
+            ]
+        )

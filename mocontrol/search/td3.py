@@ -1,0 +1,225 @@
+"""TD3 (Fujimoto et al., 2018), and the gradient mutation that its critics drive."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from mocontrol.policy import Network, drive
+from mocontrol.search.buffer import Buffer, BufferState, Transition
+from mocontrol.search.goals import Goals
+from mocontrol.search.networks import Actor, Critic
+
+
+@dataclass(frozen=True)
+class TD3Settings:
+    """The settings of the same names in `mocontrol.training.settings.Settings`."""
+
+    critic_hidden: tuple[int, ...]
+    critic_batch: int
+    critic_steps: int
+    gradient_steps: int
+    critic_rate: float
+    actor_rate: float
+    policy_rate: float
+    policy_noise: float
+    noise_clip: float
+    policy_delay: int
+    target_rate: float
+    discount: float
+    n_step: int
+    reward_scale: float
+    layer_norm: bool
+    action_penalty: float
+    actor_averaging: float
+    relabel_share: float
+    bfloat16: bool
+
+
+class LearnerState(NamedTuple):
+    """Every leaf starts with the axis of learners."""
+
+    critics: Any
+    """A pair of twins."""
+    target_critics: Any
+    actor: Any
+    target_actor: Any
+    average_actor: Any
+    """The actor that is offered as an offspring: a slow average, which falls less often."""
+    critic_optimiser: Any
+    actor_optimiser: Any
+
+
+class TD3:
+    """All the learners that `goals` asks for, trained in one program."""
+
+    def __init__(
+        self, settings: TD3Settings, network: Network, goals: Goals, buffer: Buffer
+    ) -> None:
+        self.settings, self.network, self.goals, self.buffer = settings, network, goals, buffer
+        self.actor: Any = Actor(network.sizes, conditioned=goals.size > 0)
+        self.critic: Any = Critic(
+            settings.critic_hidden, goals.heads, settings.layer_norm, settings.bfloat16
+        )
+        self._critic_adam = optax.adam(settings.critic_rate)
+        self._actor_adam = optax.adam(settings.actor_rate)
+
+    def init(self, key: jax.Array) -> LearnerState:
+        observation, action = (
+            jnp.zeros((1, self.network.sizes[0])),
+            jnp.zeros((1, self.network.sizes[-1])),
+        )
+        condition = jnp.zeros((1, self.goals.size))
+
+        def one(key: jax.Array) -> LearnerState:
+            actor_key, *twin_keys = jax.random.split(key, 3)
+            actor = self.actor.init(actor_key, observation, condition)
+            critics = tuple(self.critic.init(k, observation, action, condition) for k in twin_keys)
+            optimisers = self._critic_adam.init(critics), self._actor_adam.init(actor)
+            return LearnerState(critics, critics, actor, actor, actor, *optimisers)
+
+        return jax.vmap(one)(jax.random.split(key, self.goals.learners))
+
+    def train(
+        self, key: jax.Array, state: LearnerState, buffer: BufferState, top_speed: jax.Array
+    ) -> tuple[LearnerState, jax.Array]:
+        """`critic_steps` updates of every learner, and whether they stayed finite.
+
+        If they did not, or the buffer is empty, the state is returned as it was.
+        """
+        s = self.settings
+        shape = (-(-s.critic_steps // s.policy_delay), s.policy_delay, s.critic_batch)
+        row_key, noise_key, goal_key, relabel_key = jax.random.split(key, 4)
+        noise = s.policy_noise * jax.random.normal(noise_key, (*shape, self.network.sizes[-1]))
+        draws = (
+            self.buffer.draw(row_key, buffer, shape),
+            jnp.clip(noise, -s.noise_clip, s.noise_clip),
+            self.goals.sample(goal_key, shape, top_speed),
+            jax.random.bernoulli(relabel_key, s.relabel_share, (*shape, 1)),
+        )
+
+        def train_one(learner: tuple[jax.Array, LearnerState]) -> LearnerState:
+            def update(state: LearnerState, draw: Any) -> tuple[LearnerState, None]:
+                for rows, noise, other_goal, relabel in zip(*draw, strict=True):
+                    batch = self.buffer.read(buffer, rows)
+                    goal = jnp.where(relabel, other_goal, batch.goal)
+                    state = self._update_critics(state, learner[0], batch, goal, noise)
+                return self._update_actor(state, batch.observation, goal), None
+
+            return jax.lax.scan(update, learner[1], draws)[0]
+
+        learners = jnp.arange(self.goals.learners), state
+        trained = jax.lax.cond(
+            buffer.size > 0, lambda: jax.lax.map(train_one, learners), lambda: state
+        )
+        finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(trained)]).all()
+        return jax.tree.map(lambda new, old: jnp.where(finite, new, old), trained, state), finite
+
+    def _update_critics(
+        self,
+        state: LearnerState,
+        learner: jax.Array,
+        batch: Transition,
+        goal: jax.Array,
+        noise: jax.Array,
+    ) -> LearnerState:
+        condition, weights = self.goals.condition(goal), self.goals.weights(goal)
+        action = jnp.tanh(self.actor.apply(state.target_actor, batch.next_observation, condition))
+        action = jnp.clip(action + noise, -1, 1)
+        first, second = (
+            self.critic.apply(twin, batch.next_observation, action, condition)
+            for twin in state.target_critics
+        )
+        # Take every head from the twin that is less hopeful overall.
+        ahead = jnp.where(((first - second) * weights).sum(-1, keepdims=True) < 0, first, second)
+        rewards = self.settings.reward_scale * self.goals.rewards(learner, batch, goal)
+        target = rewards + batch.discount * ahead
+
+        def loss(twins: Any) -> jax.Array:
+            values = [
+                self.critic.apply(twin, batch.observation, batch.action, condition)
+                for twin in twins
+            ]
+            return ((values[0] - target) ** 2 + (values[1] - target) ** 2).sum(-1).mean()
+
+        updates, optimiser = self._critic_adam.update(
+            jax.grad(loss)(state.critics), state.critic_optimiser
+        )
+        return state._replace(
+            critics=optax.apply_updates(state.critics, updates), critic_optimiser=optimiser
+        )
+
+    def _policy_loss(
+        self, critic: Any, observation: jax.Array, output: jax.Array, goal: jax.Array
+    ) -> jax.Array:
+        """Minus the value of the actions `tanh(output)`, plus a penalty on saturating them."""
+        values = self.critic.apply(
+            critic, observation, jnp.tanh(output), self.goals.condition(goal)
+        )
+        value = (values * self.goals.weights(goal)).sum(-1).mean()
+        return self.settings.action_penalty * (output**2).mean() - value
+
+    def _update_actor(
+        self, state: LearnerState, observation: jax.Array, goal: jax.Array
+    ) -> LearnerState:
+        def loss(actor: Any) -> jax.Array:
+            output = self.actor.apply(actor, observation, self.goals.condition(goal))
+            return self._policy_loss(state.critics[0], observation, output, goal)
+
+        updates, optimiser = self._actor_adam.update(
+            jax.grad(loss)(state.actor), state.actor_optimiser
+        )
+        actor, s = optax.apply_updates(state.actor, updates), self.settings
+        return state._replace(
+            actor=actor,
+            actor_optimiser=optimiser,
+            average_actor=optax.incremental_update(
+                actor, state.average_actor, 1 - s.actor_averaging
+            ),
+            target_actor=optax.incremental_update(actor, state.target_actor, s.target_rate),
+            target_critics=optax.incremental_update(
+                state.critics, state.target_critics, s.target_rate
+            ),
+        )
+
+    def _of(self, stacked: Any, emitter: jax.Array) -> Any:
+        learner = jnp.minimum(emitter, self.goals.learners - 1)
+        return jax.tree.map(lambda leaf: leaf[learner], stacked)
+
+    def as_genotype(self, actors: Any, emitter: jax.Array, goal: jax.Array) -> jax.Array:
+        """The emitter's actor among `actors`, held at `goal`, as an ordinary controller."""
+        return self.actor.apply(
+            self._of(actors, emitter), self.goals.condition(goal), method="genotype"
+        )
+
+    def mutate(
+        self,
+        key: jax.Array,
+        state: LearnerState,
+        buffer: BufferState,
+        genotype: jax.Array,
+        emitter: jax.Array,
+        goal: jax.Array,
+    ) -> jax.Array:
+        """`gradient_steps` of Adam, from a fresh state, up the emitter's critic."""
+        s = self.settings
+        critic, adam = self._of(state.critics[0], emitter), optax.adam(s.policy_rate)
+        goal = jnp.broadcast_to(goal, (s.critic_batch, self.goals.size))
+
+        def loss(layers: Any, observation: jax.Array) -> jax.Array:
+            return self._policy_loss(critic, observation, drive(layers, observation, jnp), goal)
+
+        def step(carry: Any, rows: jax.Array) -> tuple[Any, None]:
+            layers, optimiser = carry
+            gradient = jax.grad(loss)(layers, self.buffer.read(buffer, rows).observation)
+            updates, optimiser = adam.update(gradient, optimiser)
+            return (optax.apply_updates(layers, updates), optimiser), None
+
+        layers = self.network.layers(genotype)
+        rows = self.buffer.draw(key, buffer, (s.gradient_steps, s.critic_batch))
+        (layers, _), _ = jax.lax.scan(step, (layers, adam.init(layers)), rows)
+        return jnp.concatenate([part.ravel() for layer in layers for part in layer])

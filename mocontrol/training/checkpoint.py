@@ -1,0 +1,129 @@
+"""Checkpoints: the whole state of a search, written atomically through Orbax."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mocontrol.errors import StorageError
+from mocontrol.policy import Network
+from mocontrol.repertoire import sealed
+from mocontrol.repertoire.arrays import read_array, write_arrays
+from mocontrol.robots import Robot
+from mocontrol.robots.stored import robot_files, stored_robot
+
+FORMAT = "mocontrol checkpoint"
+FORMAT_VERSION = 1
+KEEP = 2
+
+_INDEX = "checkpoint.json"
+_FOLDER = "checkpoints"
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a checkpoint holds beside the state's arrays."""
+
+    iteration: int
+    seconds: float
+    """Spent so far, over all the commands that worked on the run."""
+    robot: Robot
+    network: Network
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    path: Path
+    header: Header
+    files: dict[str, bytes]
+
+    def array(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        try:
+            return read_array(self.files, f"state/{name}", shape)
+        except ValueError as error:
+            raise sealed.damaged(
+                self.path / _INDEX, f"the array {name} does not fit the settings"
+            ) from error
+
+    def state(self, template: Any) -> Any:
+        """Host arrays in the structure of `template`, whose leaves give shapes and types."""
+        import jax
+
+        def leaf(path: Any, like: Any) -> np.ndarray:
+            return (
+                self.array(_name(path), like.shape)
+                if like.size
+                else np.zeros(like.shape, like.dtype)
+            )
+
+        return jax.tree.map_with_path(leaf, template)
+
+
+def _name(path: Any) -> str:
+    import jax
+
+    return jax.tree_util.keystr(path, simple=True, separator="-")
+
+
+def saved(run: Path) -> list[Path]:
+    """The run's complete checkpoints, oldest first."""
+    return sorted(path for path in (run / _FOLDER).glob("*") if re.fullmatch(r"\d{9}", path.name))
+
+
+def save(run: Path, header: Header, state: Any, centroids: np.ndarray, *, keep: int = KEEP) -> None:
+    """Write host arrays `state`, then prune older checkpoints. Raises `OSError` if that fails."""
+    import jax
+
+    final, draft = run / _FOLDER / f"{header.iteration:09d}", run / _FOLDER / ".draft"
+    if not final.exists():
+        shutil.rmtree(draft, ignore_errors=True)
+        try:
+            draft.mkdir(parents=True)
+            arrays = {
+                _name(path): leaf for path, leaf in jax.tree.leaves_with_path(state) if leaf.size
+            }
+            write_arrays(draft / "state", arrays | {"centroids": centroids})
+            content = {
+                "iteration": header.iteration,
+                "seconds": header.seconds,
+                "robot": header.robot.name,
+                "network": asdict(header.network),
+                "settings": header.settings,
+                "files": sealed.seal(draft, robot_files(header.robot)),
+            }
+            sealed.write_index(draft / _INDEX, FORMAT, FORMAT_VERSION, content)
+            draft.rename(final)
+            sealed.sync(final.parent)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    for old in saved(run)[:-keep]:
+        old.rename(draft)  # So that a crash cannot leave half of it under a checkpoint's name.
+        shutil.rmtree(draft)
+
+
+def latest(run: Path) -> Checkpoint | None:
+    """The newest checkpoint, checked against its checksums."""
+    if not (paths := saved(run)):
+        return None
+    path = paths[-1]
+    try:
+        index = sealed.read_index(path / _INDEX, FORMAT, FORMAT_VERSION)
+        files = sealed.read_sealed(path, "", index["files"])
+        network = Network(**{name: tuple(values) for name, values in index["network"].items()})
+        robot = stored_robot(index["robot"], files)
+        return Checkpoint(
+            path,
+            Header(index["iteration"], index["seconds"], robot, network, index["settings"]),
+            files,
+        )
+    except StorageError as error:
+        older = f" Or delete {path} to go on from the checkpoint before it." * (len(paths) > 1)
+        raise StorageError(f"{error}{older}") from error
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise sealed.damaged(path / _INDEX, f"it does not fit its files ({error})") from error

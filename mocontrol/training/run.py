@@ -1,0 +1,205 @@
+"""`train` and `finish`: the entry points of training."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mocontrol.errors import InputError, StorageError, TrainingError
+from mocontrol.repertoire import sealed, store
+from mocontrol.robots import Robot
+from mocontrol.runtime.repertoire import Repertoire, load
+from mocontrol.training import checkpoint, folder
+from mocontrol.training.cluster import Cluster
+from mocontrol.training.memory import check_fits
+from mocontrol.training.progress import PlainProgress, Progress
+from mocontrol.training.request import Request, find_robot
+from mocontrol.training.resolve import resolve_resumed
+from mocontrol.training.settings import Settings
+from mocontrol.training.signals import StopRequest
+
+Location = str | os.PathLike[str]
+
+_SOURCE = "started-from"
+"""Subfolder with a copy of the repertoire that a run starts from."""
+
+
+def train(
+    robot: Location,
+    out: Location | None = None,
+    *,
+    config: Location | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Repertoire:
+    """Train, verify and export a repertoire, as `mocontrol train` does.
+
+    Args:
+        robot: A built-in robot's name, or the path of a robot file.
+        out: A new or empty folder. By default, a new one under `./runs`.
+        config: A TOML file of settings, which `settings` override.
+        resume: Go on with the run in `out`, or with the robot's latest under `./runs`.
+        progress: Receives messages and status. By default they are lines on standard error.
+        **settings: Any setting of `docs/settings.md`. `objectives` may hold `Objective`s beside
+            names, and `descriptor` may be a `Descriptor`.
+
+    Raises:
+        TrainingInterrupted: On Ctrl-C or SIGTERM, once a checkpoint is saved.
+    """
+    started = time.monotonic()
+    request = Request.check(find_robot(robot), out, config, settings, resume=resume)
+    return load(execute(request, os.fspath(robot), progress or PlainProgress(), started, Cluster()))
+
+
+def finish(run: Location, *, progress: Progress | None = None, **functions: Any) -> Repertoire:
+    """Verify and export a run's last checkpoint, without searching on.
+
+    A run with its own `objectives` or `descriptor` needs them passed again.
+    """
+    started, path = time.monotonic(), Path(run).expanduser()
+    folder.stored_settings(path)
+    robot = _robot_of(path)
+    request = Request.check(robot, path, None, functions, resume=True)
+    return load(
+        execute(request, robot.name, progress or PlainProgress(), started, Cluster(), search=False)
+    )
+
+
+def _robot_of(run: Path) -> Robot:
+    if not (saved := checkpoint.latest(run)):
+        raise StorageError(
+            f"{run} has no checkpoint yet. Go on with: mocontrol train ROBOT --out {run} --resume"
+        )
+    return saved.header.robot
+
+
+def execute(
+    request: Request,
+    robot_argument: str,
+    progress: Progress,
+    started: float,
+    cluster: Cluster,
+    *,
+    search: bool = True,
+) -> Path:
+    """Carry out a checked request, and give the run's folder."""
+    resume = request.stored is not None
+    path = request.out or (folder.new_folder(request.robot.name) if cluster.writes else Path())
+    with (
+        folder.claim(path, resume=resume) if cluster.writes else contextlib.nullcontext(),
+        StopRequest() as stop,
+    ):
+        saved = checkpoint.latest(path) if resume else None
+        settings = request.settings(accelerator=False)
+        if saved:
+            _check_resumable(saved, request.robot, settings)
+        if resume and not saved and (path / store.MANIFEST).exists():
+            raise StorageError(
+                f"{path} has a repertoire but no checkpoint to resume. Start a new run with --from."
+            )
+
+        # Everything above is quick. JAX is first imported here.
+        from mocontrol.training import build, hardware, trainer
+
+        hardware.configure_jax(share_cores=settings.shares_cores)
+        cluster.join()
+        machine = hardware.Hardware.detect()
+        settings = request.settings(accelerator=machine.accelerator)
+        needed = check_fits(settings, request.robot, machine.device_bytes)
+        source = request.source
+        if cluster.writes:
+            folder.write_settings(path, settings)
+            if source:
+                with sealed.writing(path / _SOURCE):
+                    store.write(path / _SOURCE, source, source.genotypes)
+        if resume and settings.start_from:
+            source = store.read(path / _SOURCE)
+
+        progress.say(
+            f"Training {settings.robot} with {settings.algo}, preset {settings.preset}, into {path}\n"
+            f"Device: {machine.describe()}. Simulator: {settings.simulator}. Memory: about {needed / 1e9:.1f} GB."
+        )
+        if source:
+            progress.say(f"Starting from the {len(source.rows)} controllers of {source.path}")
+        if warning := machine.warning():
+            progress.say(f"Warning: {warning}")
+        descriptor, centroids = request.descriptor(settings), None
+        network = source.network if source else build.new_network(settings, request.robot)
+        if saved:
+            progress.say(f"Resuming from iteration {saved.header.iteration}.")
+            network = saved.header.network
+            centroids = saved.array("centroids", (settings.cells, len(descriptor.names)))
+        run = trainer.Trainer(
+            settings=settings,
+            engine=build.build_engine(
+                settings,
+                request.robot,
+                network,
+                request.objectives(settings),
+                descriptor,
+                machine,
+                centroids,
+            ),
+            folder=path,
+            cluster=cluster,
+            progress=progress,
+            stop=stop,
+            started=started,
+            resume_command=folder.resume_command(robot_argument, path),
+            inherited=source.genotypes if source else np.zeros((0, network.genes), np.float32),
+            device=machine.describe(),
+        )
+        state = run.restore(saved)
+        del saved
+        try:
+            state = run.search(state) if search else trainer.fetch(state)
+        except (RuntimeError, ValueError) as error:
+            raise _explained(error, cluster, run.resume_command) from error
+        if cluster.writes and _exported_iteration(path) == run.iteration:
+            progress.say(
+                "This run is already finished. To extend it, raise --minutes or --iterations."
+            )
+        elif cluster.writes:
+            run.export(state, timed=search)
+    return path
+
+
+def _check_resumable(saved: checkpoint.Checkpoint, robot: Robot, settings: Settings) -> None:
+    resolve_resumed(saved.header.settings, robot.name, settings.model_dump())
+    if saved.header.robot != robot:
+        raise InputError(
+            "The robot's file or model has changed since this run began. Start a new run with --from."
+        )
+    if (settings.iterations or saved.header.iteration) < saved.header.iteration:
+        raise InputError(
+            f"The run has made {saved.header.iteration} iterations already. Ask for at least as many."
+        )
+
+
+def _exported_iteration(run: Path) -> int | None:
+    try:
+        return int(store.read(run).training["iterations"])
+    except StorageError:
+        return None
+
+
+def _explained(error: Exception, cluster: Cluster, resume_command: str) -> Exception:
+    """A failure of the machinery as an error for the user. Any other is a bug, and stays as it is."""
+    cause = str(error).splitlines()[0][:200] if str(error) else ""
+    if "RESOURCE_EXHAUSTED" in cause:
+        return TrainingError(
+            "The device ran out of memory. Start a new run with a lower batch_size or buffer_size."
+        )
+    if cluster.processes > 1 and not isinstance(error, InputError):
+        cluster.abandon()
+        return TrainingError(
+            f"Lost contact with another process of the job ({cause}). "
+            f"The last checkpoint is intact. Go on, with any number of processes: {resume_command}"
+        )
+    return error

@@ -1,0 +1,1 @@
+"""The bundled repertoires, one folder per robot."""
