@@ -36,17 +36,18 @@ def _options(
     pass
 
 
-for _command in (train.train, train.finish, pick.pick, deploy.run, deploy.export, deploy.adapt):
-    app.command()(_command)
+app.command()(train.train)
+app.command()(train.finish)
+app.command()(pick.pick)
+app.command()(deploy.run)
+app.command()(deploy.export)
+app.command()(deploy.adapt)
 app.command("list")(inventory.list_repertoires)
-for _command in (
-    inventory.info,
-    experiments.report,
-    experiments.compare,
-    experiments.grid,
-    doctor.doctor,
-):
-    app.command()(_command)
+app.command()(inventory.info)
+app.command()(experiments.report)
+app.command()(experiments.compare)
+app.command()(experiments.grid)
+app.command()(doctor.doctor)
 
 
 def main() -> None:

@@ -206,6 +206,7 @@ def adapt(
     print(
         f"On {episodes} fresh episodes of the changed robot, controller {result.agent.id} makes "
         f"{after['speed']:.2f} m/s (fall rate {after['fall_rate']:.2f}).\n"
-        f"The intact robot's fastest makes {before['speed']:.2f} m/s there (fall rate {before['fall_rate']:.2f}).\n"
+        f"The intact robot's fastest makes {before['speed']:.2f} m/s there (fall rate "
+        f"{before['fall_rate']:.2f}).\n"
         f"agent = mocontrol.load({str(loaded.path.absolute())!r}).get({result.agent.id})"
     )

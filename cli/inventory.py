@@ -96,16 +96,32 @@ def info(repertoire: options.Which = None, json: options.Json = False) -> None:
     accelerations = ", ".join(f"{name}={value}" for name, value in facts["accelerations"].items())
     rows = {
         "robot": f"{facts['robot']}, deploys in {facts['env_id']}",
-        "training": f"{settings['algo']}, preset {settings['preset']}, seed {settings['seed']}, simulator {settings['simulator']}, on {facts['device']}",
-        "search": f"{facts['iterations']:,} iterations, {facts['evaluations']:,} episodes, {facts['search_seconds']:.0f} s; {facts['diverged']} diverged, {facts['critic_failures']} critic failures",
+        "training": (
+            f"{settings['algo']}, preset {settings['preset']}, seed {settings['seed']}, simulator "
+            f"{settings['simulator']}, on {facts['device']}"
+        ),
+        "search": (
+            f"{facts['iterations']:,} iterations, {facts['evaluations']:,} episodes, "
+            f"{facts['search_seconds']:.0f} s; {facts['diverged']} diverged, "
+            f"{facts['critic_failures']} critic failures"
+        ),
         "accelerations": accelerations or "none",
         "objectives": ", ".join(facts["objectives"]),
         "descriptor": ", ".join(facts["descriptor_names"]),
         "motors": ", ".join(facts["motors"])
         + (f" (legs: {', '.join(facts['legs'])})" if facts["legs"] else ""),
-        "cells": f"{facts['filled_cells']} of {facts['cells']} filled; walking gaits in {facts['walking_coverage']:.0%}",
-        "verification": f"{facts['verification']['screened']} candidates, {facts['verification']['episodes']:,} episodes",
-        "MOQD score": f"{facts['archive']['moqd_score']:.4g} in the archive, {facts['verified']['moqd_score']:.4g} verified"
+        "cells": (
+            f"{facts['filled_cells']} of {facts['cells']} filled; walking gaits in "
+            f"{facts['walking_coverage']:.0%}"
+        ),
+        "verification": (
+            f"{facts['verification']['screened']} candidates, "
+            f"{facts['verification']['episodes']:,} episodes"
+        ),
+        "MOQD score": (
+            f"{facts['archive']['moqd_score']:.4g} in the archive, "
+            f"{facts['verified']['moqd_score']:.4g} verified"
+        )
         + ("" if survived is None else f": {survived:.0%} survived verification"),
     }
     print(wording.source_line(loaded), wording.table(list(rows.items())), sep="\n")

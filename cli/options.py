@@ -51,7 +51,8 @@ Simulator = Annotated[
     str | None,
     _text(
         "NAME",
-        "mujoco (default on a CPU), brax (on an accelerator), brax-spring, brax-positional or brax-generalized.",
+        "mujoco (default on a CPU), brax (on an accelerator), brax-spring, brax-positional or "
+        "brax-generalized.",
     ),
 ]
 

@@ -59,7 +59,8 @@ def _reasons(choice: Choice) -> list[str]:
     weights = wording.named_shares(choice.weights, choice.weights.values())
     front = choice.front
     lines = [
-        f"Picked controller {choice.figures.id} for the weights {weights}, from a front of {len(front)} "
+        f"Picked controller {choice.figures.id} for the weights {weights}, from a front of "
+        f"{len(front)} "
         f"({front[-1].speed:.2f} to {front[0].speed:.2f} m/s)."
     ]
     if choice.distance is not None:

@@ -105,12 +105,14 @@ def _summarise(repertoire: Repertoire) -> None:
         f"mocontrol pick {shell_word(repertoire.path)} --speed-weight 0.7",
     )
     print(
-        f"Exported {len(repertoire)} verified controllers to {repertoire.path}, after {training['iterations']} iterations."
+        f"Exported {len(repertoire)} verified controllers to {repertoire.path}, after "
+        f"{training['iterations']} iterations."
     )
     try:
         best = repertoire.pick(speed_weight=1)
         print(
-            f"The fastest makes {best.speed:.2f} m/s in {best.env_id}, with a fall rate of {best.fall_rate:.2f}. "
+            f"The fastest makes {best.speed:.2f} m/s in {best.env_id}, with a fall rate of "
+            f"{best.fall_rate:.2f}. "
             f"Walking gaits fill {repertoire.walking_coverage:.0%} of the cells."
         )
     except mocontrol.NoControllerError:
@@ -118,6 +120,7 @@ def _summarise(repertoire: Repertoire) -> None:
         command += " --max-fall-rate 1"
     if training["diverged"] or training["critic_failures"]:
         print(
-            f"Discarded: {training['diverged']} diverged episodes, {training['critic_failures']} rounds of critic training."
+            f"Discarded: {training['diverged']} diverged episodes, {training['critic_failures']} "
+            "rounds of critic training."
         )
     print(f"Next: {command}")

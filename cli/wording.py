@@ -33,7 +33,8 @@ def agent_lines(repertoire: Repertoire, agent: Agent) -> list[str]:
             for axis in repertoire.stored.objectives
             if axis.name not in ("speed", "energy")
         ),
-        f"  fall rate   {row.fall_rate:.2f}, over {row.episodes} verification episodes in {agent.env_id}",
+        f"  fall rate   {row.fall_rate:.2f}, over {row.episodes} verification episodes in "
+        f"{agent.env_id}",
     ]
     if row.overturn_rate > row.fall_rate:
         lines.append(

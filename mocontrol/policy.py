@@ -33,7 +33,7 @@ class Network:
 
     def normalise(self, observation: Array) -> Array:
         """The network's input for an observation `[..., observations]`."""
-        centre, scale = np.float32([self.centre, self.scale])  # type: ignore[arg-type, misc]
+        centre, scale = np.array([self.centre, self.scale], np.float32)
         return (observation - centre) / scale
 
     def layers(self, genotype: Array) -> Layers:

@@ -90,7 +90,8 @@ def eligible(
         best = min(rows, key=lambda row: row.fall_rate)
         raise NoControllerError(
             f"No controller has a fall rate of at most {max_fall_rate:g}. The steadiest has "
-            f"{best.fall_rate:.2f}, at {best.speed:.2f} m/s. Raise --max-fall-rate (max_fall_rate=), "
+            f"{best.fall_rate:.2f}, at {best.speed:.2f} m/s. Raise --max-fall-rate "
+            "(max_fall_rate=), "
             "or train for longer."
         )
     limits = [f"speed of at least {min_speed:g} m/s"] * (min_speed > -np.inf)
@@ -130,7 +131,8 @@ def _descriptor(contents: Contents, descriptor: Any) -> tuple[float, ...]:
     if len(values) != len(names):
         example = ",".join((["0.4", "0.6"] * len(names))[: len(names)])
         raise InputError(
-            f"A descriptor for {contents.robot.name} has {len(names)} number{'s' * (len(names) > 1)} from 0 to 1 "
+            f"A descriptor for {contents.robot.name} has {len(names)} "
+            f"number{'s' * (len(names) > 1)} from 0 to 1 "
             f"({', '.join(names)}), such as {example}, but {descriptor!r} has {len(values)}."
         )
     return tuple(

@@ -101,7 +101,8 @@ def read_index(path: Path, kind: str, newest: int) -> dict[str, Any]:
     version = content.get("format_version")
     if isinstance(version, int) and version > newest:
         raise StorageError(
-            f"{path} has format version {version}, and this mocontrol reads up to {newest}. Upgrade mocontrol."
+            f"{path} has format version {version}, and this mocontrol reads up to {newest}. "
+            "Upgrade mocontrol."
         )
     if content.pop("sha256", None) != _digest(content):
         raise damaged(path, "its content does not match its checksum")

@@ -103,7 +103,8 @@ class Comparison:
             for run in runs.values()
         ):
             notes.append(
-                "Budgets differ: all runs are read at the smallest. The fronts are of each run's end."
+                "Budgets differ: all runs are read at the smallest. The fronts are of each run's "
+                "end."
             )
         return notes
 
@@ -150,7 +151,7 @@ def _expand(path: Path) -> list[Path]:
 
 
 def _methods(runs: list[Run]) -> dict[str, dict[int, Run]]:
-    """Runs are one method if they differ only in seed and budget. Its name says what sets it apart."""
+    """Runs that differ only in seed and budget are one method, named for what sets it apart."""
     by_algorithm: dict[str, list[Run]] = defaultdict(list)
     for run in runs:
         by_algorithm[run.settings["algo"]].append(run)
@@ -183,7 +184,8 @@ def _compare(robot: str, runs: list[Run], reference: str | None) -> Comparison:
     first = runs[0]
     if len(runs) < 2:
         raise InputError(
-            f"{first.path} is not comparable with anything: it is the only run of {robot}. Give at least two per robot."
+            f"{first.path} is not comparable with anything: it is the only run of {robot}. Give "
+            "at least two per robot."
         )
     for run in runs:
         if differing := [name for name in SHARED if _varies([first, run], name)]:
@@ -191,7 +193,8 @@ def _compare(robot: str, runs: list[Run], reference: str | None) -> Comparison:
                 f"{name} ({first.settings[name]} and {run.settings[name]})" for name in differing
             )
             raise InputError(
-                f"{first.path} and {run.path} are not comparable: they differ in {details}. Compare them apart."
+                f"{first.path} and {run.path} are not comparable: they differ in {details}. "
+                "Compare them apart."
             )
     methods = _methods(runs)
     if reference is not None and reference not in methods:
@@ -204,7 +207,8 @@ def _compare(robot: str, runs: list[Run], reference: str | None) -> Comparison:
 def compare_runs(paths: list[Path], reference: str | None = None) -> list[Comparison]:
     """One comparison per robot. `reference` is the method that the others are tested against."""
     by_robot: dict[str, list[Run]] = defaultdict(list)
-    for path in {each.resolve(): each for path in paths for each in _expand(path)}.values():
+    folders = {each.resolve(): each for given in paths for each in _expand(given)}
+    for path in folders.values():
         run = _read_run(path)
         by_robot[run.settings["robot"]].append(run)
     return [_compare(robot, runs, reference) for robot, runs in sorted(by_robot.items())]

@@ -65,7 +65,7 @@ def _tiles(centroids: np.ndarray, names: tuple[str, ...]) -> GaitMap:
 
 
 def cell_hypervolumes(contents: Contents) -> np.ndarray:
-    """Per cell, the hypervolume of its verified figures from each objective's worst; NaN if empty."""
+    """Per cell, its verified hypervolume from each objective's worst; NaN if empty."""
     axes = contents.objectives
     volume = moocore.Hypervolume(
         ref=[axis.worst for axis in axes], maximise=[axis.maximise for axis in axes]

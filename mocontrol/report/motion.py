@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 from typing import Any
 
 import mujoco
@@ -28,7 +29,7 @@ def _segments(model: mujoco.MjModel, data: mujoco.MjData, geoms: np.ndarray) -> 
 
 def record_motions(repertoire: Repertoire) -> dict[str, Any]:
     """Per controller, the robot's parts in millimetres from its torso, and its footfalls."""
-    with GaitInfo(repertoire.make_env()) as env:
+    with contextlib.closing(GaitInfo(repertoire.make_env())) as env:
         inner: Any = env.unwrapped
         model, data = inner.model, inner.data
         geoms = np.flatnonzero(model.geom_bodyid > 0)

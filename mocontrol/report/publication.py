@@ -73,8 +73,10 @@ def as_markdown(comparisons: list[Comparison]) -> str:
         lines += [f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows]
         lines += ["", *itertools.chain(*((note, "") for note in comparison.notes()))]
     lines += [
-        "p: Wilcoxon signed-rank test against the first method, paired by seed, Holm-adjusted per metric.",
-        "efficiency: how many times fewer evaluations the first method needs to reach that final MOQD score.",
+        "p: Wilcoxon signed-rank test against the first method, paired by seed, Holm-adjusted "
+        "per metric.",
+        "efficiency: how many times fewer evaluations the first method needs to reach that final "
+        "MOQD score.",
     ]
     return "\n".join(lines) + "\n"
 

@@ -56,6 +56,7 @@ HALFCHEETAH = Robot(
     motors=_motors(_CHEETAH_LEGS),
     legs=_CHEETAH_LEGS,
     height_offset=0.7,
+    overturned_tilt=0.7,  # Any further and it is sliding on its head.
 )
 
 HOPPER = Robot(

@@ -31,7 +31,7 @@ class Adaptation:
     agent: Agent
     """Its own figures are still those of the intact robot."""
     speed: float
-    """Mean speed of its trials on the changed robot, in m/s. It was chosen for them, so expect less."""
+    """Mean m/s of its trials on the changed robot. It was chosen for them, so expect less."""
     trials: list[tuple[int, Trial]]
     """Each controller tried, by id, with the result."""
 

@@ -115,7 +115,8 @@ class Agent:
             value, tuple
         )
         return InputError(
-            f"{self._expected()}, but got a {type(value).__name__} that is not an array of them.{hint}"
+            f"{self._expected()}, but got a {type(value).__name__} that is not an array of "
+            f"them.{hint}"
         )
 
     def predict(

@@ -35,7 +35,8 @@ def damage(
     inner: Any = getattr(env, "unwrapped", None)
     if not hasattr(inner, "model") or hasattr(inner, "simulator"):
         raise InputError(
-            "Only a single MuJoCo environment can be damaged: not a vector of them, nor Brax's own physics."
+            "Only a single MuJoCo environment can be damaged: not a vector of them, nor Brax's "
+            "own physics."
         )
     parts = {motor: (motor,) for motor in robot.motors} | robot.legs
     strengths = {

@@ -26,14 +26,15 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._inner: Any = env.unwrapped
+        inner: Any = env.unwrapped
+        self._inner = inner
         self._robot = robot = identify(env)
         self.feet = tuple(robot.feet)
-        self._brax = hasattr(self._inner, "simulator")
+        self._brax = hasattr(inner, "simulator")
         if not self._brax:
-            model = self._inner.model
+            model = inner.model
             self._motors = Model(robot)
-            self._motors.mj, self._motors.dt = model, self._inner.dt  # Its motors may be damaged.
+            self._motors.mj, self._motors.dt = model, inner.dt  # Its motors may be damaged.
             self._floor = model.geom(robot.floor).id
             self._geoms = np.array([model.geom(name).id for name in robot.feet.values()])
         self._length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS

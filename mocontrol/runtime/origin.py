@@ -40,7 +40,8 @@ class Origin:
         if self.simulator not in BRAX_OWN:
             return None
         return (
-            f"These figures were measured in Brax's own physics ({self.simulator}), and do not hold "
+            f"These figures were measured in Brax's own physics ({self.simulator}), and do not "
+            "hold "
             f"in stock {self.robot.env_id}. Use agent.make_env()."
         )
 

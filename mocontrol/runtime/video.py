@@ -31,7 +31,7 @@ def has_display() -> bool:
 
 
 def working_backend() -> str | None:
-    """An OpenGL backend that can draw off screen. A broken one can crash, so each is tried apart."""
+    """An OpenGL backend that draws off screen. A broken one can crash, so each is tried apart."""
     chosen = os.environ.get("MUJOCO_GL")
     for backend in [chosen] if chosen else ["glfw"] * has_display() + ["egl", "osmesa"]:
         probe = subprocess.run(

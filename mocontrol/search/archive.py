@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mocontrol.policy import Array
 from mocontrol.search.cells import cell_of
 from mocontrol.search.container import Container, Solutions
 from mocontrol.search.pareto import crowding_distance, dominates
@@ -24,7 +25,7 @@ class Archive(Container):
         self.centroids, self.front_size, self.crowding = centroids, front_size, crowding
         self.capacity = len(centroids) * front_size
 
-    def fronts(self, rows: jax.Array) -> jax.Array:
+    def fronts(self, rows: Array) -> Array:
         """`[capacity, ...]` -> `[cells, front_size, ...]`."""
         return rows.reshape(len(self.centroids), self.front_size, *rows.shape[1:])
 

@@ -64,7 +64,7 @@ class Batch:
             rates = jnp.where(used, success + 1e-3, 0)
             shares = MINIMUM_SHARE * used / used.sum() + (1 - MINIMUM_SHARE) * rates / rates.sum()
             ends = jnp.round(jnp.cumsum(shares) * (self.offspring - used.sum()))
-            counts = used + jnp.diff(ends, prepend=0).astype(jnp.int32)
+            counts = jnp.diff(ends, prepend=0).astype(jnp.int32) + used
         return (jnp.arange(self.offspring)[:, None] >= jnp.cumsum(counts)[:-1]).sum(1)
 
     def track(self, success: jax.Array, emitters: jax.Array, accepted: jax.Array) -> jax.Array:

@@ -172,13 +172,13 @@ class Targets:
     def sample(self, key: jax.Array, shape: tuple[int, ...], top_speed: jax.Array) -> jax.Array:
         draws = jax.random.uniform(key, (*shape, 1 + self.size))
         kind, (speed, prices, likings) = draws[..., :1], self._split(draws[..., 1:])
-        sprint, gait = kind < self.sprint_share, kind > 1 - self.gait_share
         top = jnp.maximum(top_speed, 1.0)
+        # A robot that cannot yet run answers slow goals by standing still, so they come in late.
+        ready = jnp.clip((top_speed / (0.4 * self.speed_scale)) ** 2, 0.1, 1)
+        sprint, gait = kind > ready * (1 - self.sprint_share), kind < ready * self.gait_share
         target = jnp.where(gait, GAIT_SPEED + 0.3 * top * speed, 1.2 * top * speed)
-        target = jnp.where(sprint, (1.2 + 0.4 * speed) * top + 0.5, target)
-        price = jnp.where(
-            sprint | gait, self.sprint_price * prices, self.pace_price * (0.3 + 0.7 * prices)
-        )
+        target = jnp.where(sprint, (1.2 + 0.4 * speed) * top + 0.25 * self.speed_scale, target)
+        price = jnp.where(sprint | gait, self.sprint_price, self.pace_price) * (0.3 + 0.7 * prices)
         return jnp.concatenate([target, price, jnp.where(gait, 2 * likings - 1, 0)], axis=-1)
 
     def aim(self, key: jax.Array, goal: jax.Array, emitter: jax.Array) -> jax.Array:

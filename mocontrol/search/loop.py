@@ -205,7 +205,7 @@ class Search:
         def mutate_rows(shared: Any, rows: Any) -> jax.Array:
             def one(row: Any) -> jax.Array:
                 wanted, key, genotype, emitter, goal = row
-                mutate = partial(td3.mutate, key, *shared, genotype, emitter, goal)
+                mutate = partial(td3.mutate, key, shared[0], shared[1], genotype, emitter, goal)
                 return jax.lax.cond(wanted, mutate, lambda: genotype)
 
             return jax.lax.map(one, rows, batch_size=self.mutation_chunk)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mocontrol.robots import Robot
 from mocontrol.robots.model import Model
+from mocontrol.simulators.friction import mujoco_friction_frames
 from mocontrol.simulators.quiet import quietly
 
 with quietly():
@@ -92,7 +93,7 @@ class MjxPhysics:
             data = pipeline.step(self._system, data, action)
             return MjxState(data.qpos, data.qvel, data.qacc_warmstart, data.sensordata), None
 
-        with quietly():
+        with quietly(), mujoco_friction_frames():
             return jax.lax.scan(substep, state, length=self.robot.frame_skip)[0]
 
     def read(self, state: MjxState) -> Reading:

@@ -38,7 +38,7 @@ def configure_jax(*, share_cores: bool) -> None:
     if share_cores:
         # XLA's idle threads spin, and would take the physics' cores.
         os.environ.setdefault("PJRT_NPROC", str(learner_threads()))
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         cache = (
             Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mocontrol" / "jax"
         )

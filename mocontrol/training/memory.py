@@ -69,7 +69,9 @@ def check_fits(settings: Settings, robot: Robot, device_bytes: int | None) -> in
     needed, largest = factor * sum(parts.values()), max(parts, key=lambda names: parts[names])
     if needed > available:
         raise InputError(
-            f"This run needs about {needed / 1e9:,.1f} GB of memory, and there are {available / 1e9:.1f} GB. "
-            f"The largest part, {factor * parts[largest] / 1e9:,.1f} GB, comes from {largest}: lower that with --set."
+            f"This run needs about {needed / 1e9:,.1f} GB of memory, and there are "
+            f"{available / 1e9:.1f} GB. "
+            f"The largest part, {factor * parts[largest] / 1e9:,.1f} GB, comes from {largest}: "
+            "lower that with --set."
         )
     return needed

@@ -31,7 +31,8 @@ def find_robot(which: str | os.PathLike[str]) -> Robot:
     path = Path(which).expanduser()
     if path.suffix.lower() == ".xml":
         raise InputError(
-            f"{path} is a model. Give a TOML file that names it and its feet; see docs/own-robots.md."
+            f"{path} is a model. Give a TOML file that names it and its feet; see "
+            "docs/own-robots.md."
         )
     if path.suffix.lower() != ".toml":
         return builtin_robot(str(which))
@@ -150,7 +151,8 @@ def _source(which: str, robot: Robot) -> store.Stored:
         robot.actions,
     ):
         raise InputError(
-            f"{source.path} holds controllers for {theirs.name}, which do not fit this {robot.name}."
+            f"{source.path} holds controllers for {theirs.name}, which do not fit this "
+            f"{robot.name}."
         )
     return source
 
@@ -189,12 +191,14 @@ def _try_function(
         shape = tuple(jax.eval_shape(function, steps).shape)
     except Exception as error:
         raise InputError(
-            f"{name} failed on a trial batch ({type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}). "
+            f"{name} failed on a trial batch ({type(error).__name__}: "
+            f"{str(error).splitlines()[0] if str(error) else ''}). "
             "It gets a mocontrol.Steps; use operators, array methods and jax.numpy."
         ) from error
     if shape != lead + (shape[2:3] or (1,) if trailing is None else trailing):
         wanted = "[episodes, steps]" if trailing == () else "[episodes, steps, one per name]"
         raise InputError(
-            f"{name} must return {wanted}, but gave shape {shape} for {lead[0]} episodes of {lead[1]} steps."
+            f"{name} must return {wanted}, but gave shape {shape} for {lead[0]} episodes of "
+            f"{lead[1]} steps."
         )
     return shape

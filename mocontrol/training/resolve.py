@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pydantic
@@ -22,7 +22,7 @@ RESUMABLE = (*BUDGET, "checkpoint_seconds", "tensorboard")
 MAX_SOLUTIONS = 2_000_000
 
 _LISTS = ("objectives", "descriptor", "policy_hidden", "critic_hidden")
-_NAMED = {"preset": PRESETS, "algo": ALGORITHMS, "simulator": SIMULATORS}
+_NAMED: dict[str, Collection[str]] = {"preset": PRESETS, "algo": ALGORITHMS, "simulator": SIMULATORS}
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -135,8 +135,8 @@ def _validated(values: dict[str, Any]) -> Settings:
         f"cells x front_size is over the limit of {MAX_SOLUTIONS:,}. Lower one.": s.cells
         * s.front_size
         > MAX_SOLUTIONS,
-        "injection_share, exploration_share and reevaluation_share must sum to less than 1.": reserved
-        >= 1,
+        "injection_share, exploration_share and reevaluation_share must sum to less than "
+        "1.": reserved >= 1,
         "sprint_share and gait_share must sum to at most 1.": s.sprint_share + s.gait_share > 1,
         "front_episodes must be at least cell_episodes.": s.front_episodes < s.cell_episodes,
         "injection_share needs a conditioned actor. Set conditioning, or injection_share=0.": (
@@ -148,9 +148,8 @@ def _validated(values: dict[str, Any]) -> Settings:
         f"{s.algo} has no actor to explore with. Set exploration_share=0.": (
             s.exploration_share > 0 and algorithm.gradients == "none"
         ),
-        f"{s.algo} reports a passive archive, which cannot re-evaluate. Set reevaluation_share=0.": (
-            s.reevaluation_share > 0 and algorithm.container != "archive"
-        ),
+        f"{s.algo} reports a passive archive, which cannot re-evaluate. Set "
+        "reevaluation_share=0.": (s.reevaluation_share > 0 and algorithm.container != "archive"),
         "conditioning=targets needs speed as the first objective. Put it first.": (
             s.conditioning == "targets" and s.objectives[0] != "speed"
         ),

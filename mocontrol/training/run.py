@@ -122,8 +122,10 @@ def execute(
             source = store.read(path / _SOURCE)
 
         progress.say(
-            f"Training {settings.robot} with {settings.algo}, preset {settings.preset}, into {path}\n"
-            f"Device: {machine.describe()}. Simulator: {settings.simulator}. Memory: about {needed / 1e9:.1f} GB."
+            f"Training {settings.robot} with {settings.algo}, preset {settings.preset}, into "
+            f"{path}\n"
+            f"Device: {machine.describe()}. Simulator: {settings.simulator}. Memory: about "
+            f"{needed / 1e9:.1f} GB."
         )
         if source:
             progress.say(f"Starting from the {len(source.rows)} controllers of {source.path}")
@@ -174,11 +176,13 @@ def _check_resumable(saved: checkpoint.Checkpoint, robot: Robot, settings: Setti
     resolve_resumed(saved.header.settings, robot.name, settings.model_dump())
     if saved.header.robot != robot:
         raise InputError(
-            "The robot's file or model has changed since this run began. Start a new run with --from."
+            "The robot's file or model has changed since this run began. Start a new run with "
+            "--from."
         )
     if (settings.iterations or saved.header.iteration) < saved.header.iteration:
         raise InputError(
-            f"The run has made {saved.header.iteration} iterations already. Ask for at least as many."
+            f"The run has made {saved.header.iteration} iterations already. Ask for at least as "
+            "many."
         )
 
 
@@ -190,7 +194,7 @@ def _exported_iteration(run: Path) -> int | None:
 
 
 def _explained(error: Exception, cluster: Cluster, resume_command: str) -> Exception:
-    """A failure of the machinery as an error for the user. Any other is a bug, and stays as it is."""
+    """A failure of the machinery as an error for the user. Any other is a bug, and stays."""
     cause = str(error).splitlines()[0][:200] if str(error) else ""
     if "RESOURCE_EXHAUSTED" in cause:
         return TrainingError(

@@ -162,7 +162,8 @@ class Trainer:
             )
         return TrainingError(
             f"Every episode of iteration {self.iteration} diverged, or had a score or descriptor "
-            "that is not finite. Check your objective functions, or lower the model's timestep or gears."
+            "that is not finite. Check your objective functions, or lower the model's timestep "
+            "or gears."
         )
 
     def _save(self, state: State, logs: Logs | None, *, keep: int) -> State:
@@ -184,7 +185,7 @@ class Trainer:
 
     def _check_stop(self, signal: int) -> None:
         if signal:
-            finish = f"\nTo get a repertoire from it as it is: mocontrol finish {shell_word(self.folder)}"
+            finish = f"\nTo export it as it is: mocontrol finish {shell_word(self.folder)}"
             raise TrainingInterrupted(
                 f"Stopped and saved at iteration {self.iteration}.\nTo go on: {self.resume_command}"
                 + finish * bool(self.iteration),
@@ -226,5 +227,6 @@ class Trainer:
         if minutes is not None and self.elapsed > 60 * minutes:
             self.progress.say(
                 f"This took {duration(self.elapsed)}, over the limit: compiling, one iteration and "
-                "a first round of verification cannot be cut short. Compiled programs are now cached."
+                "a first round of verification cannot be cut short. Compiled programs are now "
+                "cached."
             )

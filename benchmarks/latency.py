@@ -1,0 +1,63 @@
+"""Times the commands and calls that a user waits for.
+
+python benchmarks/latency.py
+"""
+
+from __future__ import annotations
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+
+import mocontrol
+from mocontrol.repertoire.history import read_history
+
+
+def command_seconds(*arguments: str, env: dict[str, str] | None = None) -> float:
+    start = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "mocontrol.cli", *arguments],
+        capture_output=True,
+        env=env,
+        check=False,
+    )
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    for arguments in (
+        ["--help"],
+        ["pick", "ant", "--speed-weight", "0.7"],
+        ["train", "ant", "--set", "cels=3"],
+    ):
+        seconds = statistics.median(command_seconds(*arguments) for _ in range(7))
+        print(f"mocontrol {' '.join(arguments)}: {seconds:.2f} s")
+    agent, observation = mocontrol.load("ant").pick(0.7), np.zeros(105)
+    seconds = (
+        statistics.median(timeit.repeat(lambda: agent(observation), number=2000, repeat=9)) / 2000
+    )
+    print(f"agent(obs): {seconds * 1e6:.1f} microseconds")
+    with tempfile.TemporaryDirectory() as scratch:
+        env = os.environ | {
+            "JAX_COMPILATION_CACHE_DIR": f"{scratch}/cache",
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.2",
+        }
+        for cache in ("empty", "warm"):
+            out = Path(scratch, cache)
+            short = ["--iterations", "1", "--set", "candidates=1", "--set", "front_episodes=8"]
+            command_seconds("train", "ant", "--out", str(out), *short, env=env)
+            print(
+                f"train ant, first iteration done, {cache} cache: "
+                f"{read_history(out)['seconds'][0]:.1f} s"
+            )
+
+
+if __name__ == "__main__":
+    main()

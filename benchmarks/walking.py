@@ -1,0 +1,110 @@
+"""Holds repertoires to their figures, in stock Gymnasium on seeds that they never saw.
+
+    python benchmarks/walking.py [REPERTOIRE ...]     # default: the four bundled ones
+    python benchmarks/walking.py --train runs/quick   # first train `quick`, 3 seeds a robot
+
+The picks at weights 0, 0.1 ... 1 are run, and the picks for some random descriptors.
+"""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mocontrol
+from mocontrol.repertoire.locate import bundled_folder
+from mocontrol.robots import ROBOTS
+from mocontrol.runtime.trials import run_episodes, summarise
+
+
+def measure(agent: mocontrol.Agent, episodes: int) -> dict[str, Any]:
+    with agent.make_env() as env:
+        return summarise(run_episodes(agent, env, range(1000, 1000 + episodes)))
+
+
+def error(agent: mocontrol.Agent, measured: dict[str, Any]) -> float:
+    """The worst difference from a printed figure, as a share of its tolerance."""
+    return max(
+        abs(measured["speed"] - agent.speed) / max(0.1 * abs(agent.speed), 0.1),
+        abs(measured["energy"] - agent.energy) / max(0.1 * agent.energy, 0.02),
+        float(np.abs(np.subtract(measured["descriptor"], agent.descriptor)).max()) / 0.05,
+    )
+
+
+def row(
+    repertoire: mocontrol.Repertoire, episodes: int, gaits: int, pool: ProcessPoolExecutor
+) -> list[object]:
+    sweep = [repertoire.pick(step / 10) for step in range(11)]
+    rng = np.random.default_rng(0)
+    others = [
+        repertoire.pick(rng.random(), descriptor=rng.random(len(repertoire.descriptor_names)))
+        for _ in range(gaits)
+    ]
+    agents = list(dict.fromkeys(sweep + others))
+    results = dict(zip(agents, pool.map(measure, agents, [episodes] * len(agents)), strict=True))
+    errors, top = [error(agent, results[agent]) for agent in agents], results[sweep[-1]]
+    return [
+        repertoire.path.name,
+        f"{sweep[-1].speed:.2f}",
+        f"{top['speed']:.2f}",
+        f"{top['fall_rate']:.0%}",
+        f"{top['return']:.0f}",
+        len(set(sweep)),
+        f"{np.diff([results[agent]['speed'] for agent in sweep]).max() / top['speed']:.0%}",
+        f"{repertoire.walking_coverage:.0%}",
+        f"{sum(each <= 1 for each in errors)} of {len(errors)}",
+        f"{max(errors):.2f}",
+    ]
+
+
+def train_quick(out: Path, seeds: int) -> list[Path]:
+    runs = {out / f"{robot}-seed{seed}": (robot, seed) for seed in range(seeds) for robot in ROBOTS}
+    for path, (robot, seed) in runs.items():
+        if not (path / "manifest.json").exists():
+            command = [
+                "train",
+                robot,
+                "--seed",
+                str(seed),
+                "--out",
+                str(path),
+                *["--resume"] * path.exists(),
+            ]
+            subprocess.run(
+                [sys.executable, "-m", "mocontrol.cli", *command], check=True, stdout=sys.stderr
+            )
+    return sorted(runs)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("repertoires", nargs="*", type=Path)
+    parser.add_argument("--train", type=Path, metavar="DIR")
+    parser.add_argument("--seeds", type=int, default=3, help="training seeds, with --train")
+    parser.add_argument("--episodes", type=int, default=20)
+    parser.add_argument("--gaits", type=int, default=8, help="random descriptors to pick for")
+    arguments = parser.parse_args()
+    paths = (
+        train_quick(arguments.train, arguments.seeds) if arguments.train else arguments.repertoires
+    )
+    print(
+        "| repertoire | printed m/s | measured m/s | falls | return | distinct picks | largest "
+        "step | walking cells | picks in tolerance | worst error |"
+    )
+    print("|---" * 10 + "|")
+    with ProcessPoolExecutor() as pool:
+        for path in paths or [bundled_folder() / robot for robot in ROBOTS]:
+            cells = row(mocontrol.load(path), arguments.episodes, arguments.gaits, pool)
+            print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""A search at the paper's size, warmed up and with its archive full, for timing."""
+
+from __future__ import annotations
+
+import resource
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from mocontrol.objectives import builtin_objective, foot_contacts
+from mocontrol.robots import builtin
+from mocontrol.search.loop import State
+from mocontrol.training import build, hardware
+from mocontrol.training.engine import Engine
+from mocontrol.training.resolve import resolve
+
+
+def timed(work: Callable[[], Any], repeats: int, *, warm: bool = True) -> float:
+    """Median seconds of `work`, after one call that compiles it."""
+    seconds = []
+    for _ in range(repeats + warm):
+        start = time.perf_counter()
+        jax.block_until_ready(work())
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds[warm:])
+
+
+def peak_bytes() -> int:
+    device = (jax.local_devices()[0].memory_stats() or {}).get("peak_bytes_in_use")
+    return device or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def prepare(robot_name: str, given: dict[str, Any]) -> tuple[Engine, State]:
+    hardware.configure_jax(share_cores=False)
+    machine = hardware.Hardware.detect()
+    # No robot may fall: episodes that end early would flatter the `mujoco` simulator.
+    robot = replace(builtin(robot_name), healthy_height=None, healthy_tilt=None, healthy_state=None)
+    settings = resolve(robot.name, {"preset": "paper"} | given, accelerator=machine.accelerator)
+    objectives = tuple(builtin_objective(robot, name) for name in settings.objectives)
+    network, rng = build.new_network(settings, robot), np.random.default_rng(0)
+    engine = build.build_engine(settings, robot, network, objectives, foot_contacts(robot), machine)
+    state = engine.step(engine.init(0), engine.founders(network.random(rng, settings.batch_size)))
+
+    # Full fronts are the costly case for insertion: every newcomer evicts someone.
+    capacity = len(state.members.valid)
+    along = rng.uniform(0, 1e6, capacity).astype(np.float32)
+    genotypes = network.random(rng, 64)[np.arange(capacity) % 64]
+    full = {
+        "scores": np.c_[along - 5e5, 5e5 - along],
+        "valid": np.ones(capacity, bool),
+        "genotypes": genotypes,
+    }
+    return engine, state._replace(members=state.members._replace(**engine.place(full)))

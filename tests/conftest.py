@@ -1,0 +1,124 @@
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import mocontrol
+from mocontrol.policy import Network
+from mocontrol.repertoire import store
+from mocontrol.repertoire.table import Figures
+from mocontrol.robots import ROBOTS
+
+# One compilation cache for the whole session, its subprocesses included, and never the user's.
+if "MOCONTROL_TEST_CACHE" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="mocontrol-tests-")
+    os.environ["MOCONTROL_TEST_CACHE"] = _cache.name
+os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["MOCONTROL_TEST_CACHE"]
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
+os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ.setdefault("PJRT_NPROC", "1")
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "mocontrol.cli"]
+
+TINY = {
+    "preset": "smoke",
+    "iterations": 4,
+    "batch_size": 8,
+    "episode_length": 30,
+    "policy_hidden": "8",
+    "critic_hidden": "8",
+    "critic_steps": 4,
+    "buffer_size": 500,
+    "cells": 4,
+    "candidates": 4,
+    "front_episodes": 2,
+}
+
+
+def flags(**values):
+    return [part for key, value in values.items() for part in ("--set", f"{key}={value}")]
+
+
+def cli(*arguments, ok=True, env=None, **kwargs):
+    """Run the real command in a new process."""
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        **kwargs,
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert (result.returncode == 0) == ok, result.stdout + result.stderr
+    return result
+
+
+def python(code, **kwargs):
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **kwargs)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def train_tiny(robot, out, **values):
+    return mocontrol.train(robot, out, progress=mocontrol.Progress(), **(TINY | values))
+
+
+def made_up(points, centroids=((0.25, 0.25), (0.75, 0.25), (0.5, 0.8))):
+    """Contents of a Walker2d repertoire from (speed, energy, cell, fall_rate) tuples."""
+    rows = [
+        Figures(
+            id,
+            cell,
+            10,
+            speed,
+            0,
+            energy,
+            0,
+            falls,
+            0,
+            50,
+            20,
+            centroids[cell],
+            (0, 0),
+            {"speed": speed, "energy": energy},
+        )
+        for id, (speed, energy, cell, falls) in enumerate(
+            sorted(points, key=lambda point: -point[0])
+        )
+    ]
+    axes = store.Axis("speed", True, "m/s", 0), store.Axis("energy", False, "", 6)
+    network = Network((17, 4, 6), (0.5,) * 17, (2.0,) * 17)
+    training = {"settings": {"preset": "quick", "algo": "mome-pgx"}}
+    return store.Contents(
+        ROBOTS["walker2d"],
+        "mujoco",
+        network,
+        axes,
+        ("right", "left"),
+        np.array(centroids),
+        rows,
+        training,
+    )
+
+
+@pytest.fixture(autouse=True)
+def _own_directory(tmp_path, monkeypatch):
+    """No test sees the developer's ./runs, or leaves files in the checkout."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory):
+    """A finished Hopper run. Copy it before changing it."""
+    out = tmp_path_factory.mktemp("tiny") / "run"
+    cli("train", "hopper", "--out", out, *flags(**TINY))
+    return out

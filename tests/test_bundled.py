@@ -1,0 +1,70 @@
+"""The bundled repertoires, held to their printed figures by a plain Gymnasium loop."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import mocontrol
+from mocontrol.robots import ROBOTS
+
+each_robot = pytest.mark.parametrize("robot", ROBOTS)
+FLOOR = {"ant": 2.8, "halfcheetah": 7.0, "hopper": 2.2, "walker2d": 3.5}
+
+
+def episode(agent, env, seed):
+    observation, info = env.reset(seed=seed)
+    inner, start, efforts, contacts, done = env.unwrapped, info["x_position"], [], [], False
+    floor, feet = (
+        inner.model.geom("floor").id,
+        [inner.model.geom(name).id for name in ROBOTS[agent.robot].feet.values()],
+    )
+    while not done:
+        action = agent(observation)
+        observation, _, fell, timed_out, info = env.step(action)
+        pairs, done = inner.data.contact.geom.tolist(), fell or timed_out
+        efforts.append(action @ action)
+        contacts.append([[floor, foot] in pairs for foot in feet])
+    return (
+        (info["x_position"] - start) / (1000 * inner.dt),
+        np.mean(efforts),
+        fell,
+        *np.mean(contacts, 0),
+    )
+
+
+@each_robot
+@pytest.mark.parametrize(("weight", "gait"), [(1, False), (0.4, False), (1, True)])
+def test_a_pick_does_what_is_printed(robot, weight, gait):
+    repertoire = mocontrol.load(robot)
+    agent = repertoire.pick(
+        weight,
+        descriptor=[0.7, 0.2, 0.6, 0.3][: len(repertoire.descriptor_names)] if gait else None,
+    )
+    env = gym.make(ROBOTS[robot].env_id)
+    speed, energy, falls, *descriptor = np.mean(
+        [episode(agent, env, seed) for seed in range(10)], 0
+    )
+    assert speed == pytest.approx(agent.speed, rel=0.1, abs=0.1)
+    assert energy == pytest.approx(agent.energy, rel=0.1, abs=0.02)
+    assert descriptor == pytest.approx(agent.descriptor, abs=0.05)
+    assert falls <= 0.1
+    if weight == 1 and not gait:
+        assert speed >= FLOOR[robot]
+
+
+@each_robot
+def test_the_front_is_even_and_well_measured(robot):
+    sweep = [mocontrol.load(robot).pick(step / 10) for step in range(11)]
+    assert len({agent.id for agent in sweep}) >= 8
+    assert np.diff([agent.speed for agent in sweep]).max() <= 0.25 * sweep[-1].speed
+    assert min(agent.episodes for agent in sweep) >= 20
+
+
+@each_robot
+def test_gaits_are_diverse_and_the_folder_is_small(robot):
+    repertoire = mocontrol.load(robot)
+    centroids = repertoire.stored.centroids
+    walkers = [agent for agent in repertoire if agent.speed >= 0.5 and agent.fall_rate <= 0.1]
+    cells = {np.linalg.norm(centroids - agent.descriptor, axis=1).argmin() for agent in walkers}
+    assert repertoire.walking_coverage == len(cells) / len(centroids) >= 0.4
+    assert sum(path.stat().st_size for path in repertoire.path.rglob("*") if path.is_file()) <= 6e6
