@@ -160,11 +160,24 @@ def test_training_that_turns_nan_is_undone():
 
 
 def test_target_rewards_worked_example():
-    goals = Targets(2, 2, 0.5, 0.1, 0.6, 0.3, 0.3, gait_weight=2.0, speed_scale=5.0)
+    goals = Targets(
+        2,
+        2,
+        0.5,
+        0.1,
+        0.6,
+        0.3,
+        0.3,
+        gait_weight=2.0,
+        gait_noise=1.0,
+        speed_scale=5.0,
+        warm_up_speed=0.0,
+    )
     rewards, one = jnp.array([[3.0, -1], [1, -1], [0, 0]]), jnp.ones((3, 1))
     step = Transition(None, None, None, rewards, jnp.array([[1.0, 0]] * 3), one, one, None)
     goal = jnp.array([[2.0, 0.3, 0.5, -1]] * 3)  # 2 m/s; likes the first foot down, the second up.
-    np.testing.assert_allclose(
-        goals.rewards(0, step, goal), [[2, -0.5, 3], [1.5, -0.5, 3], [0.5, 0.5, 0]]
-    )
+    rewards = goals.rewards(0, step, goal)
+    np.testing.assert_allclose(rewards[:, :2], [[2, -0.5], [1.5, -0.5], [0.5, 0.5]])
+    gait = (rewards * goals.weights(goal))[:, 2:].sum(1)
+    np.testing.assert_allclose(gait, [3, 3, 0.2 * 3], rtol=1e-6)
     assert goals.aim(KEY, goal[0], 0)[0] > 2 > goals.aim(KEY, goal[0], 1)[0]

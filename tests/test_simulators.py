@@ -110,6 +110,7 @@ def test_brax_equals_gymnasium(robot):
 @each_robot
 def test_the_health_rule_equals_gymnasiums(robot):
     env, rng = gym.make(robot.env_id).unwrapped, np.random.default_rng(0)
+    assert robot.step_seconds == pytest.approx(env.dt)
     for _ in range(300):
         qpos, qvel = (
             env.init_qpos + rng.normal(0, 0.5, robot.positions),

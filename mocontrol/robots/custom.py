@@ -101,6 +101,7 @@ def _robot(path: Path, values: dict[str, Any]) -> Robot:
 
     limits = {key: number(value, key) for key, value in health.items()}
     heights = limits.get("min_height", -math.inf), limits.get("max_height", math.inf)
+    frame_skip = whole_number(values.get("frame_skip", 5), "frame_skip", 1, 200)
     robot = Robot(
         name=name,
         env_id=CUSTOM_ENV_ID,
@@ -108,7 +109,8 @@ def _robot(path: Path, values: dict[str, Any]) -> Robot:
         planar=planar,
         positions=mj.nq,
         velocities=mj.nv,
-        frame_skip=whole_number(values.get("frame_skip", 5), "frame_skip", 1, 200),
+        frame_skip=frame_skip,
+        step_seconds=frame_skip * float(mj.opt.timestep),
         feet=feet,
         motors=motors,
         legs={leg: tuple(members) for leg, members in legs.items()},

@@ -51,7 +51,7 @@ class Model:
         self.mj = mj = compile_spec(spec)
         if euler and mj.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4:
             mj.opt.integrator = mujoco.mjtIntegrator.mjINT_EULER
-        self.dt = float(mj.opt.timestep * robot.frame_skip)
+        self.dt = robot.step_seconds
         self.mass = float(mj.body_subtreemass[1])
         self.pose = np.array(
             mj.key(robot.start_keyframe).qpos if robot.start_keyframe else mj.qpos0

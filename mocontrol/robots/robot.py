@@ -37,6 +37,7 @@ class Robot:
     positions: int
     velocities: int
     frame_skip: int
+    step_seconds: float
     feet: dict[str, str]
     """Readable name -> geom."""
     motors: tuple[str, ...]

@@ -1,38 +1,157 @@
-"""Changing controller in the middle of an episode."""
+"""Changing controller in the middle of an episode.
+
+Swapping controllers at an arbitrary moment topples a biped about every fifth time. So a change
+goes through the repertoire by small hops between like gaits, and each hop waits for the phase
+of the stride at which the two controllers most nearly agree.
+"""
 
 from __future__ import annotations
 
+from collections import deque
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
+from mocontrol.errors import InputError
+from mocontrol.repertoire import picking
 from mocontrol.runtime.agent import Agent
+from mocontrol.text import number
 
 if TYPE_CHECKING:
     from mocontrol.runtime.repertoire import Repertoire
 
-BLEND_STEPS = 20
+SAFE_HOP = 0.15
+"""A distance in relative speed and descriptor that costs no more than the shortest hop."""
+HOP_COST = 0.02
+STRIDE_SECONDS = 0.45
+"""How long two controllers are compared before a hop: about one stride."""
+BLEND_SECONDS = 0.04
+
+CATCH_UP_SECONDS = 3.0
+"""A tracker aims to make up lost distance in this time."""
 
 
 class SwitchingAgent:
-    """An agent whose gait can be set at any step. It has state: use one per environment."""
+    """An agent whose gait can be set at any step. It has state: use one per environment.
+
+    Attributes:
+        target: The controller that was last asked for.
+        current: The controller that is acting, on the way to `target`.
+    """
 
     def __init__(
         self, repertoire: Repertoire, speed_weight: float | None = None, **request: Any
     ) -> None:
-        self.repertoire = repertoire
-        self.target = repertoire.pick(speed_weight, **request)
-        """The controller that was last asked for."""
+        self.repertoire, rows = repertoire, repertoire.stored.rows
+        self._dt = repertoire.stored.robot.step_seconds
+        self._stride = max(2, round(STRIDE_SECONDS / self._dt))
+        self._blend = max(1, round(BLEND_SECONDS / self._dt))
+        top = max(rows[0].speed, 0.5)
+        gaits = np.array([(row.speed / top, *row.descriptor) for row in rows])
+        distances = np.linalg.norm(gaits[:, None] - gaits, axis=-1)
+        self._costs = np.maximum(distances - SAFE_HOP, 0) ** 2 + HOP_COST
+        self._costs += np.array([row.fall_rate for row in rows])[:, None]
+        self._head_for(repertoire.pick(speed_weight, **request))
         self.reset()
 
     def reset(self) -> None:
         """Call at the start of an episode: it begins with `target`, with no transition."""
-        self.current = self.target
+        self.current = self._previous = self.target
+        self._since_hop, self._watched = self._blend, 0
 
     def set(self, speed_weight: float | None = None, **request: Any) -> Agent:
         """Head for the controller that `Repertoire.pick` gives for these arguments."""
-        self.target = self.repertoire.pick(speed_weight, **request)
-        return self.target
+        if (target := self.repertoire.pick(speed_weight, **request)) is not self.target:
+            self._head_for(target)
+        return target
+
+    def _head_for(self, target: Agent) -> None:
+        self.target, self._watched = target, 0
+        self._towards = dijkstra(self._costs, indices=target.id, return_predecessors=True)[1]
+        self._gaps: deque[float] = deque(maxlen=self._stride)
 
     def __call__(self, observation: Any) -> np.ndarray:
-        return self.target(observation)
+        action = self.current(observation)
+        if action.ndim != 1:
+            raise InputError(
+                "A switching agent takes one observation at a time. Make one per environment."
+            )
+        if self.current is not self.target and self._since_hop >= self._blend:
+            following = self.repertoire.get(int(self._towards[self.current.id]))
+            proposed = following(observation)
+            if self._is_good_moment(float(np.linalg.norm(proposed - action))):
+                self._previous, self.current, action = self.current, following, proposed
+                self._since_hop = self._watched = 0
+        self._since_hop += 1
+        if self._since_hop < self._blend:
+            share = self._since_hop / self._blend
+            action = share * action + (1 - share) * self._previous(observation)
+        return action
+
+    def _is_good_moment(self, gap: float) -> bool:
+        """Whether `gap` is about the least of the last stride. The bar drops as the wait grows."""
+        strides = self._watched / self._stride
+        good = strides >= 1 and gap <= min(self._gaps) * (0.9 + 0.2 * strides)
+        self._gaps.append(gap)
+        self._watched += 1
+        return good
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """As Stable-Baselines3 expects, for a single environment."""
+        if episode_start is not None and np.any(episode_start):
+            self.reset()
+        if np.ndim(observation) == 2 and len(observation) == 1:
+            return self(observation[0])[None], None
+        return self(observation), None
+
+
+class SpeedTracker(SwitchingAgent):
+    """Holds a speed by moving along the front, with feedback from the observed speed.
+
+    Between two controllers' speeds it alternates, so that the mean is right.
+    """
+
+    def __init__(self, repertoire: Repertoire, target_speed: float) -> None:
+        robot = repertoire.stored.robot
+        self._front = picking.pick(repertoire.stored).front
+        self._speed_at = robot.positions - robot.hidden_positions
+        self.target_speed = target_speed
+        super().__init__(repertoire)
+
+    @property
+    def target_speed(self) -> float:
+        """In m/s. Beyond the ends of the front, the nearest end is used."""
+        return self._target_speed
+
+    @target_speed.setter
+    def target_speed(self, value: float) -> None:
+        self._target_speed, self._behind = number(value, "The target speed", 0), 0.0
+
+    def reset(self) -> None:
+        self._behind = 0.0
+        self._head_for(self._wanted())
+        super().reset()
+
+    def _wanted(self) -> Agent:
+        speed = self._target_speed + self._behind / CATCH_UP_SECONDS
+        return self.repertoire.get(min(self._front, key=lambda row: abs(row.speed - speed)).id)
+
+    def __call__(self, observation: Any) -> np.ndarray:
+        action = super().__call__(observation)
+        # The limit keeps a standing start from being paid back with a long sprint.
+        limit = CATCH_UP_SECONDS * 0.15 * max(self._front[0].speed, 0.5)
+        lag = (self._target_speed - float(observation[self._speed_at])) * self._dt
+        self._behind = min(max(self._behind + lag, -limit), limit)
+        if (
+            self._since_hop % (2 * self._stride) == 0
+            and (wanted := self._wanted()) is not self.target
+        ):
+            self._head_for(wanted)
+        return action

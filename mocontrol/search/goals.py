@@ -7,8 +7,8 @@ input, and its critics have one output per objective.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 import jax
 import jax.numpy as jnp
@@ -16,62 +16,62 @@ import numpy as np
 
 from mocontrol.search.buffer import Transition
 
-GAIT_SPEED = 0.9
+GAIT_SPEED = 0.65
 """The least speed, in m/s, that a gait is asked to keep."""
+
+STANDING_PAY = 0.2
+"""The share of a liking's reward that a robot gets without moving."""
 
 OVERSHOOT_COST = 0.5
 """Reward lost per m/s above the target. Without it a robot keeps to its one natural pace."""
 
 
-class Goals(Protocol):
-    @property
-    def size(self) -> int:
+class Goals(ABC):
+    def __init__(self, *, size: int, learners: int, heads: int, emitters: int) -> None:
+        self.size = size
         """Length of a goal."""
-
-    @property
-    def learners(self) -> int:
+        self.learners = learners
         """How many actors there are, each with its twin critic."""
-
-    @property
-    def heads(self) -> int:
+        self.heads = heads
         """Outputs of a critic."""
-
-    @property
-    def emitters(self) -> int:
+        self.emitters = emitters
         """How many kinds of gradient mutation there are."""
 
+    @abstractmethod
     def sample(self, key: jax.Array, shape: tuple[int, ...], top_speed: jax.Array) -> jax.Array:
         """Random goals. `top_speed` is the best found so far."""
 
+    @abstractmethod
     def aim(self, key: jax.Array, goal: jax.Array, emitter: jax.Array) -> jax.Array:
         """The goal for a gradient offspring of a parent with `goal`."""
 
+    @abstractmethod
     def condition(self, goal: jax.Array) -> jax.Array:
         """The goal as the networks' input."""
 
+    @abstractmethod
     def rewards(self, learner: jax.Array, step: Transition, goal: jax.Array) -> jax.Array:
         """`[..., heads]`"""
 
+    @abstractmethod
     def weights(self, goal: jax.Array) -> jax.Array:
         """`[..., heads]`: how much each head counts."""
 
+    def noise(self, goal: jax.Array) -> jax.Array:
+        """`[..., 1]`: multiplies the noise on actions, in exploration and in TD3's targets."""
+        return jnp.ones((*goal.shape[:-1], 1))
 
-@dataclass(frozen=True, eq=False)
-class FixedGoals:
+
+@dataclass(eq=False)
+class FixedGoals(Goals):
     """One learner for each row of `directions`, which weighs the objectives' rewards."""
 
     directions: np.ndarray
     alive_bonus: float
-    size = 0
-    heads = 1
 
-    @property
-    def learners(self) -> int:
-        return len(self.directions)
-
-    @property
-    def emitters(self) -> int:
-        return len(self.directions)
+    def __post_init__(self) -> None:
+        count = len(self.directions)
+        super().__init__(size=0, learners=count, heads=1, emitters=count)
 
     def sample(self, key: jax.Array, shape: tuple[int, ...], top_speed: jax.Array) -> jax.Array:
         return jnp.zeros((*shape, 0))
@@ -90,25 +90,16 @@ class FixedGoals:
         return jnp.ones((*goal.shape[:-1], 1))
 
 
-@dataclass(frozen=True)
-class Preferences:
+@dataclass
+class Preferences(Goals):
     """A goal is a weight for each objective, drawn evenly from the simplex, as in MOME-P2C."""
 
     objectives: int
     alive_bonus: float
-    learners = 1
 
-    @property
-    def size(self) -> int:
-        return self.objectives
-
-    @property
-    def heads(self) -> int:
-        return self.objectives
-
-    @property
-    def emitters(self) -> int:
-        return self.objectives
+    def __post_init__(self) -> None:
+        count = self.objectives
+        super().__init__(size=count, learners=1, heads=count, emitters=count)
 
     def sample(self, key: jax.Array, shape: tuple[int, ...], top_speed: jax.Array) -> jax.Array:
         draws = jax.random.exponential(key, (*shape, self.objectives)) + 1e-9
@@ -130,14 +121,14 @@ class Preferences:
         return goal
 
 
-@dataclass(frozen=True)
-class Targets:
+@dataclass
+class Targets(Goals):
     """A goal is a target speed, a price for each other objective, and a liking for each trait.
 
     Speed is objective 0, and counts only up to the target. A weighted sum alone is best served
     by running flat out or by standing still; the target asks for the gaits between. A liking,
     from -1 to 1, rewards a trait of the descriptor (a foot on the floor) or its absence, through
-    one more head of the critic.
+    further heads of the critic.
 
     Goals are of three kinds: *sprints* (a target out of reach, low prices), *paces* (any target
     up to the top speed, high prices) and *gaits* (a modest target, low prices, and likings).
@@ -151,20 +142,13 @@ class Targets:
     sprint_share: float
     gait_share: float
     gait_weight: float
+    gait_noise: float
     speed_scale: float
-    learners = 1
+    warm_up_speed: float
 
-    @property
-    def size(self) -> int:
-        return self.objectives + self.dimensions
-
-    @property
-    def heads(self) -> int:
-        return self.objectives + 1
-
-    @property
-    def emitters(self) -> int:
-        return self.objectives
+    def __post_init__(self) -> None:
+        size = self.objectives + self.dimensions
+        super().__init__(size=size, learners=1, heads=size + 1, emitters=self.objectives)
 
     def _split(self, goal: jax.Array) -> list[jax.Array]:
         return jnp.split(goal, [1, self.objectives], axis=-1)
@@ -174,9 +158,9 @@ class Targets:
         kind, (speed, prices, likings) = draws[..., :1], self._split(draws[..., 1:])
         top = jnp.maximum(top_speed, 1.0)
         # A robot that cannot yet run answers slow goals by standing still, so they come in late.
-        ready = jnp.clip((top_speed / (0.4 * self.speed_scale)) ** 2, 0.1, 1)
+        ready = jnp.clip(((top_speed + 1e-3) / (self.warm_up_speed + 1e-3)) ** 2, 0.1, 1)
         sprint, gait = kind > ready * (1 - self.sprint_share), kind < ready * self.gait_share
-        target = jnp.where(gait, GAIT_SPEED + 0.3 * top * speed, 1.2 * top * speed)
+        target = jnp.where(gait, GAIT_SPEED + 0.3 * top * speed**3, 1.2 * top * speed)
         target = jnp.where(sprint, (1.2 + 0.4 * speed) * top + 0.25 * self.speed_scale, target)
         price = jnp.where(sprint | gait, self.sprint_price, self.pace_price) * (0.3 + 0.7 * prices)
         return jnp.concatenate([target, price, jnp.where(gait, 2 * likings - 1, 0)], axis=-1)
@@ -200,19 +184,22 @@ class Targets:
         return jnp.concatenate([pace, 2 * prices / self.pace_price - 1, 1.5 * likings], axis=-1)
 
     def rewards(self, learner: jax.Array, step: Transition, goal: jax.Array) -> jax.Array:
-        target, _, likings = self._split(goal)
+        target = self._split(goal)[0]
         excess = jnp.maximum(step.rewards[..., :1] - target * step.horizon, 0)
         speed = step.rewards[..., :1] - (1 + OVERSHOOT_COST) * excess
         objectives = jnp.concatenate([speed, step.rewards[..., 1:]], axis=-1)
-        liked = likings * step.traits + jnp.maximum(-likings, 0) * step.horizon
-        # Standing still is the easiest way to please a liking, so it pays only while moving.
-        moving = jnp.clip(step.rewards[..., :1] / (GAIT_SPEED * jnp.maximum(step.horizon, 1)), 0, 1)
-        gait = moving * liked.sum(-1, keepdims=True)
-        return jnp.concatenate(
-            [objectives + self.alive_bonus * step.horizon, self.gait_weight * gait], axis=-1
-        )
+        # Standing still is the easiest way to please a liking, so it pays in full only on the move.
+        pace = step.rewards[..., :1] / (GAIT_SPEED * jnp.maximum(step.horizon, 1))
+        pay = STANDING_PAY + (1 - STANDING_PAY) * jnp.clip(pace, -1, 1)
+        traits = pay * jnp.concatenate([step.traits, step.horizon], axis=-1)
+        return jnp.concatenate([objectives + self.alive_bonus * step.horizon, traits], axis=-1)
 
     def weights(self, goal: jax.Array) -> jax.Array:
-        target, prices, _ = self._split(goal)
-        one = jnp.ones_like(target)
-        return jnp.concatenate([one, prices, one], axis=-1)
+        target, prices, likings = self._split(goal)
+        # A dislike pays for (1 - trait); the last head carries the 1.
+        gait = jnp.concatenate([likings, jnp.maximum(-likings, 0).sum(-1, keepdims=True)], axis=-1)
+        return jnp.concatenate([jnp.ones_like(target), prices, self.gait_weight * gait], axis=-1)
+
+    def noise(self, goal: jax.Array) -> jax.Array:
+        gait = (self._split(goal)[2] != 0).any(-1, keepdims=True)
+        return jnp.where(gait, self.gait_noise, 1.0)

@@ -170,6 +170,8 @@ class Search:
         )
         # Explorers range from careful to wild, so the buffer holds both gaits and recoveries.
         boldness = 2 * ((row - batch.offspring + 0.5) / max(batch.explorers, 1)) ** 1.5 + 0.2
+        if self.td3:
+            boldness *= self.td3.goals.noise(goals)[:, 0]
         return Offspring(
             solutions, emitters, repeated, jnp.where(explorer, self.exploration_noise * boldness, 0)
         )

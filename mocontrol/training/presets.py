@@ -55,7 +55,10 @@ _TUNED: dict[str, Values] = {
         "action_penalty": 0.02,
         "sprint_price": 0.7,
         "pace_price": 1.0,
-        "gait_share": 0.35,
+        "gait_share": 0.4,
+        "sprint_share": 0.35,
+        "gait_noise": 0.4,
+        "verification_share": 0.27,
         "speed_scale": 6.0,
     },
     "halfcheetah": {
@@ -71,9 +74,11 @@ _TUNED: dict[str, Values] = {
         "sprint_share": 0.5,
         "gait_share": 0.2,
         "speed_scale": 10.0,
+        "warm_up_speed": 4.0,
     },
     "hopper": _BIPED | {"alive_bonus": 1.5, "pace_price": 2.0, "speed_scale": 4.0},
-    "walker2d": _BIPED | {"alive_bonus": 1.0, "sprint_price": 0.2, "speed_scale": 6.0},
+    "walker2d": _BIPED
+    | {"alive_bonus": 1.0, "sprint_price": 0.2, "warm_up_speed": 2.4, "speed_scale": 6.0},
 }
 
 PRESETS: dict[str, Values] = {

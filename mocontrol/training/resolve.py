@@ -22,7 +22,11 @@ RESUMABLE = (*BUDGET, "checkpoint_seconds", "tensorboard")
 MAX_SOLUTIONS = 2_000_000
 
 _LISTS = ("objectives", "descriptor", "policy_hidden", "critic_hidden")
-_NAMED: dict[str, Collection[str]] = {"preset": PRESETS, "algo": ALGORITHMS, "simulator": SIMULATORS}
+_NAMED: dict[str, Collection[str]] = {
+    "preset": PRESETS,
+    "algo": ALGORITHMS,
+    "simulator": SIMULATORS,
+}
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

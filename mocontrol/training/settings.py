@@ -150,6 +150,10 @@ class Settings(BaseModel):
     gait_weight: float = _setting(
         1.0, "Reward for a foot that does as the goal likes, m/s.", ge=0, le=100
     )
+    gait_noise: float = _setting(1.0, "Multiplies the action noise under gait goals.", ge=0, le=10)
+    warm_up_speed: float = _setting(
+        1.5, "Most goals are sprints until the top speed reaches this, m/s.", ge=0, le=100
+    )
     speed_scale: float = _setting(
         5.0, "About the robot's top speed, m/s. Scales the target input.", gt=0, le=100
     )

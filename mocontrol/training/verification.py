@@ -95,10 +95,11 @@ class Verification:
 
     def _fit_plan(self, affordable: float) -> None:
         """Lower the episode counts to what the time left can pay for."""
-        front, holders = self._leaders(*self._standing())
-        plan = self.plan
+        (figures, running), plan = self._standing(), self.plan
+        front, _ = self._leaders(figures, running)
+        holders = self._by_cell(figures, np.flatnonzero(running), 1)
         # Leaders that disappoint use episodes too.
-        wanted = 1.3 * (len(front) * plan.front_episodes + len(holders) * plan.cell_episodes)
+        wanted = 1.6 * (len(front) * plan.front_episodes + len(holders) * plan.cell_episodes)
         share = min(1.0, affordable / max(wanted, 1))
         cell = max(min(4, plan.cell_episodes), round(share * plan.cell_episodes))
         self.plan = Plan(
@@ -177,9 +178,7 @@ class Verification:
     def _leaders(self, figures: Measures, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those that hold the global front, most important first, and those that hold a cell."""
         among, places = np.flatnonzero(running), []
-        for rows, scores in self._fronts(figures, among)[
-            :: 1 if (figures.fell[among] > DEFAULT_MAX_FALL_RATE).any() else 3
-        ]:
+        for rows, scores in self._fronts(figures, among):
             places += [
                 rows[choose(scores, weights)] for weights in _spread_weights(scores.shape[1])
             ]

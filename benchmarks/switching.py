@@ -1,0 +1,93 @@
+"""Falls while changing gait at random, and how well a speed is tracked.
+
+    python benchmarks/switching.py [REPERTOIRE ...]    # default: the four bundled ones
+
+Every 100 to 300 steps a new speed weight is drawn, half the time with a random descriptor.
+A roll-over counts as a fall.
+"""
+
+from __future__ import annotations
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mocontrol
+from mocontrol.repertoire.locate import bundled_folder
+from mocontrol.robots import EPISODE_STEPS, ROBOTS
+from mocontrol.runtime.trials import run_episodes
+
+
+def episode(
+    repertoire: mocontrol.Repertoire, env: Any, seed: int, *, instant: bool
+) -> tuple[bool, list[float]]:
+    """Whether it fell; and per switch, the seconds it took, or infinity if the next came first."""
+    rng, robot = np.random.default_rng(seed), repertoire.stored.robot
+
+    def request() -> dict[str, Any]:
+        descriptor = rng.random(len(robot.feet)) if rng.random() < 0.5 else None
+        return {"speed_weight": rng.random(), "descriptor": descriptor}
+
+    agent, (observation, _) = repertoire.switching(**request()), env.reset(seed=seed)
+    asked, due, delays = 0, rng.integers(100, 300), []
+    for step in range(EPISODE_STEPS):
+        if step == due:
+            agent.set(**request())
+            asked, due, delays = step, step + rng.integers(100, 300), [*delays, np.inf]
+        observation, _, fell, _, _ = env.step((agent.target if instant else agent)(observation))
+        if fell or robot.overturned(env.unwrapped.data.qpos):
+            return True, delays
+        if delays and agent.current is agent.target:
+            delays[-1] = min(delays[-1], (step - asked) * robot.step_seconds)
+    return False, delays
+
+
+def tracking_error(repertoire: mocontrol.Repertoire, env: Any) -> float:
+    """The worst miss over four targets, in the second half of an episode, in m/s."""
+    errors = []
+    for target in np.array([0.2, 0.4, 0.6, 0.8]) * repertoire.pick(1).speed:
+        steps: list[dict[str, Any]] = []
+        run_episodes(repertoire.tracking(target), env, [0], steps.append)
+        errors.append(abs(sum(info["x_velocity"] for info in steps[500:]) / 500 - target))
+    return max(errors)
+
+
+def row(path: Path, episodes: int) -> str:
+    repertoire = mocontrol.load(path)
+    env = repertoire.make_env()
+    instant = np.mean(
+        [episode(repertoire, env, seed, instant=True)[0] for seed in range(episodes // 2)]
+    )
+    falls, lists = zip(
+        *(episode(repertoire, env, seed, instant=False) for seed in range(episodes)), strict=True
+    )
+    delays = np.concatenate(lists)
+    done = delays[np.isfinite(delays)]
+    return (
+        f"| {path.name} | {instant:.0%} | {sum(falls)} of {episodes} | {len(done) / len(delays):.0%} "
+        f"| {np.median(done):.1f} | {tracking_error(repertoire, env):.2f} |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("repertoires", nargs="*", type=Path)
+    parser.add_argument("--episodes", type=int, default=100)
+    arguments = parser.parse_args()
+    print(
+        "| robot | falls, instant swap | falls, switching | arrived before the next request | median s to arrive | tracking error, m/s |"
+    )
+    print("|---" * 6 + "|")
+    with ProcessPoolExecutor() as pool:
+        paths = arguments.repertoires or [bundled_folder() / robot for robot in ROBOTS]
+        print("\n".join(pool.map(partial(row, episodes=arguments.episodes), paths)))
+
+
+if __name__ == "__main__":
+    main()

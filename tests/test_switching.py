@@ -1,0 +1,95 @@
+"""Changing gait while running, and recovering from damage."""
+
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from conftest import cli
+from gymnasium.utils.env_checker import check_env
+
+import mocontrol
+from mocontrol.robots import ROBOTS
+from mocontrol.runtime.adaptation import posterior
+
+
+def mean_speed(agent, env, observation, steps):
+    speeds = []
+    for _ in range(steps):
+        observation, _, fell, _, info = env.step(agent(observation))
+        assert not fell
+        speeds.append(info["x_velocity"])
+    return observation, np.mean(speeds[steps // 2 :])
+
+
+@pytest.mark.parametrize("robot", ROBOTS)
+def test_a_switch_reaches_the_new_controllers_speed(robot):
+    repertoire = mocontrol.load(robot)
+    agent, env = repertoire.switching(0.7), repertoire.make_env(max_episode_steps=-1)
+    observation, _ = mean_speed(agent, env, env.reset(seed=0)[0], 300)
+    target = agent.set(0.3)
+    _, speed = mean_speed(agent, env, observation, 1000)
+    assert agent.current is target is repertoire.pick(0.3)
+    assert speed == pytest.approx(target.speed, rel=0.25)
+
+
+def test_a_tracker_follows_its_target():
+    repertoire = mocontrol.load("halfcheetah")
+    agent, env = repertoire.tracking(2.0), repertoire.make_env()
+    observation, _ = env.reset(seed=0)
+    for agent.target_speed in (2.0, 5.0, 3.3):
+        observation, speed = mean_speed(agent, env, observation, 330)
+        assert speed == pytest.approx(agent.target_speed, abs=0.25)
+
+
+@pytest.mark.filterwarnings("ignore:.*infinity", "ignore:.*normalized")
+def test_the_preference_environment():
+    check_env(
+        mocontrol.PreferenceEnv("halfcheetah", with_descriptor=True),
+        skip_render_check=True,
+        skip_close_check=True,
+    )
+    env, agent = (
+        mocontrol.PreferenceEnv("halfcheetah", hold=20),
+        mocontrol.load("halfcheetah").pick(0.75),
+    )
+    env.reset(seed=1)
+    _, reward, _, _, info = env.step(np.array([0.75], np.float32))
+    plain, expected = gym.make("HalfCheetah-v5"), 0
+    observation, _ = plain.reset(seed=1)
+    for _ in range(20):
+        observation, step_reward, *_ = plain.step(agent(observation))
+        expected += step_reward
+    assert (reward, info["controller"]) == (pytest.approx(expected), agent.id)
+
+
+def test_damage_changes_the_forces_and_check_env_notices():
+    intact, env = gym.make("Ant-v5"), gym.make("Ant-v5")
+    mocontrol.damage(
+        env, disable="front_left", weaken={"back_right_hip": 0.5}, payload=2, friction=0.3
+    )
+    env.reset(seed=0)
+    env.step(np.ones(8))
+    model, data = env.unwrapped.model, env.unwrapped.data
+    assert data.qfrc_actuator[6:].tolist() == [0, 0, 150, 150, 75, 150, 150, 150]
+    assert model.body_subtreemass[1] == pytest.approx(
+        intact.unwrapped.model.body_subtreemass[1] + 2
+    )
+    with pytest.warns(UserWarning, match="friction; different masses; different motor"):
+        mocontrol.load("ant").pick().check_env(env)
+
+
+def test_the_posterior_trusts_trials_nearby_and_scales_the_prior_far_away():
+    points, prior = np.array([[0.0], [0.01], [5.0]]), np.array([4.0, 4.0, 2.0])
+    mean, deviation = posterior(points, prior, [0], [1.0])
+    # Prior variance 0.64 + 4 at the trial, noise 0.0144, and covariance 2 with the far point.
+    assert mean == pytest.approx([4 - 3 * 4.64 / 4.6544] * 2 + [2 - 3 * 2 / 4.6544], abs=0.01)
+    assert deviation[1] < 0.15 < 0.8 < deviation[2]
+
+
+def test_adapting_beats_keeping_the_fastest():
+    result = json.loads(
+        cli("adapt", "ant", "--disable", "back_left", "--episodes", 3, "--json").stdout
+    )
+    assert len(result["trials"]) == 20 and result["trials"][0]["id"] == 0
+    assert result["speed"] > result["unadapted"]["speed"]
