@@ -23,8 +23,8 @@ import numpy as np
 from mujoco import rollout
 from workload import peak_bytes, prepare, timed
 
-from mocontrol.search.loop import State
 from mocontrol.search.networks import product
+from mocontrol.search.state import State
 from mocontrol.simulators import usable_cores
 from mocontrol.training.engine import Engine, fetch
 from mocontrol.training.hardware import Hardware
@@ -73,7 +73,7 @@ def phases(engine: Engine, state: State) -> list[tuple[str, float, float | None]
     search, breed, task = engine.search, engine.founders(None), engine.task
     offspring, request = engine.generate(state, breed)
     generating = timed(lambda: engine.generate(state, breed), 1, warm=False)
-    genetic = jax.jit(replace(search, td3=None).generate)
+    genetic = jax.jit(replace(search, variation=replace(search.variation, td3=None)).generate)
     select = jax.jit(
         lambda state: search.container.select(state.key, state.members, (2, search.batch.size))
     )

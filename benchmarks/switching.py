@@ -68,7 +68,8 @@ def row(path: Path, episodes: int) -> str:
     delays = np.concatenate(lists)
     done = delays[np.isfinite(delays)]
     return (
-        f"| {path.name} | {instant:.0%} | {sum(falls)} of {episodes} | {len(done) / len(delays):.0%} "
+        f"| {path.name} | {instant:.0%} | {sum(falls)} of {episodes} | "
+        f"{len(done) / len(delays):.0%} "
         f"| {np.median(done):.1f} | {tracking_error(repertoire, env):.2f} |"
     )
 
@@ -81,7 +82,8 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, default=100)
     arguments = parser.parse_args()
     print(
-        "| robot | falls, instant swap | falls, switching | arrived before the next request | median s to arrive | tracking error, m/s |"
+        "| robot | falls, instant swap | falls, switching | arrived before the next request | "
+        "median s to arrive | tracking error, m/s |"
     )
     print("|---" * 6 + "|")
     with ProcessPoolExecutor() as pool:

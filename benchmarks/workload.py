@@ -14,7 +14,7 @@ import numpy as np
 
 from mocontrol.objectives import builtin_objective, foot_contacts
 from mocontrol.robots import builtin
-from mocontrol.search.loop import State
+from mocontrol.search.state import State
 from mocontrol.training import build, hardware
 from mocontrol.training.engine import Engine
 from mocontrol.training.resolve import resolve

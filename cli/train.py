@@ -58,7 +58,7 @@ def train(
 ) -> None:
     """Train, verify and export a repertoire."""
     from mocontrol.training.cluster import Cluster
-    from mocontrol.training.request import Request, find_robot
+    from mocontrol.training.request import Request
     from mocontrol.training.resolve import parse_overrides
     from mocontrol.training.run import execute
 
@@ -77,12 +77,12 @@ def train(
         name: value for name, value in flags.items() if value is not None
     }
     cluster = Cluster.detect(coordinator, processes, process_id)
-    request = Request.check(find_robot(robot), out, config, settings, resume=resume)
+    request = Request.check(robot, out, config, settings, resume=resume)
     if not cluster.writes:
-        execute(request, robot, mocontrol.Progress(), _STARTED, cluster)
+        execute(request, mocontrol.Progress(), _STARTED, cluster)
         return
     with progress_display() as progress:
-        folder = execute(request, robot, progress, _STARTED, cluster)
+        folder = execute(request, progress, _STARTED, cluster)
     _summarise(mocontrol.load(folder))
 
 

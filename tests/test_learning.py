@@ -139,8 +139,7 @@ def test_gradient_mutation_improves_the_objective_it_was_given():
             abs(act(NETWORK.layers(np.asarray(g)), observation) - best).mean()
             for g in (parent, child, actor)
         )
-        assert before > 0.3
-        assert max(after) < 0.12
+        assert max(after) < min(0.12, before / 2)
 
 
 def test_a_conditioned_actor_finds_each_preferences_optimum():
@@ -169,7 +168,6 @@ def test_target_rewards_worked_example():
         0.3,
         0.3,
         gait_weight=2.0,
-        gait_noise=1.0,
         speed_scale=5.0,
         warm_up_speed=0.0,
     )

@@ -1,6 +1,5 @@
 """The accelerator path, as far as a CPU can prove it, and several devices and processes."""
 
-import os
 import socket
 import subprocess
 import time
@@ -84,12 +83,7 @@ WIDE = TINY | {"batch_size": 22, "episode_length": 12, "iterations": 3}  # Does 
 def test_three_devices_give_the_one_device_result():
     arguments = "train", "hopper", "--simulator", "brax", *flags(**WIDE)
     cli(*arguments, "--out", "one")
-    assert (
-        "3 x CPU"
-        in cli(
-            *arguments, "--out", "three", env={"JAX_NUM_CPU_DEVICES": "3", "PJRT_NPROC": "3"}
-        ).stderr
-    )
+    assert "3 x CPU" in cli(*arguments, "--out", "three", env={"JAX_NUM_CPU_DEVICES": "3"}).stderr
     assert_alike("three", "one")
 
 
@@ -110,7 +104,6 @@ def start_job():
                     stdout=subprocess.PIPE,
                     stderr=subprocess.PIPE,
                     text=True,
-                    env=os.environ | {"PJRT_NPROC": "2"},
                 )
             )
         return started

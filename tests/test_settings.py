@@ -118,7 +118,7 @@ def test_overrides_beat_the_file_which_beats_the_preset():
         (4, 5),
         False,
     )
-    assert (s.iterations, s.minutes, s.n_step) == (5, None, 3)
+    assert (s.iterations, s.minutes, s.conditioning) == (5, None, "targets")
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def save(folder, speed=2.0, preset="quick"):
     return genotypes.astype(np.float16)
 
 
-def rewrite_manifest(folder, **changes):
+def rewrite_manifest(folder, /, **changes):
     manifest = store.read_manifest(Path(folder)) | changes
     sealed.write_index(
         Path(folder) / "manifest.json", store.FORMAT, manifest.pop("format_version"), manifest

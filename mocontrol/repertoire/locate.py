@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import os
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from mocontrol.errors import InputError, StorageError, unknown
 from mocontrol.repertoire.store import MANIFEST, read_manifest
 from mocontrol.robots import ROBOTS, canonical
-from mocontrol.text import shell_word
+from mocontrol.text import read_toml, shell_word
 
 RUNS = Path("runs")
 SETTINGS_FILE = "settings.toml"
@@ -54,10 +55,6 @@ def finished_runs() -> list[Run]:
 
 def _unreadable_run(manifest: Path) -> Run:
     """A run whose manifest is beyond reading, as far as its settings describe it."""
-    from datetime import UTC, datetime
-
-    from mocontrol.text import read_toml
-
     settings = read_toml(manifest.with_name(SETTINGS_FILE))
     written = datetime.fromtimestamp(manifest.stat().st_mtime, UTC).isoformat()
     return Run(manifest.parent, str(settings.get("robot")), str(settings.get("preset")), written)
@@ -70,20 +67,22 @@ def locate(which: str | os.PathLike[str] | None) -> Found:
     """
     if which is not None and not isinstance(which, str | os.PathLike):
         raise InputError(f"A repertoire is a folder or a robot's name, not {which!r}.")
-    if which is not None and not (isinstance(which, str) and canonical(which) in ROBOTS):
+    name = None if which is None else canonical(os.fspath(which))
+    if which is not None and not (isinstance(which, str) and name in ROBOTS):
         path = Path(which).expanduser()
-        if os.path.exists(path) or not isinstance(which, str) or os.sep in which or "/" in which:
+        bare_word = isinstance(which, str) and path.name == which
+        if not bare_word or any(os.path.exists(path / each) for each in (MANIFEST, SETTINGS_FILE)):
             return Found(_checked(path), "the folder given")
     runs = [run for run in finished_runs() if run.preset != "smoke"]
-    name = None if which is None else canonical(str(which))
     for run in runs:
         if name in (None, canonical(run.robot)):
             return Found(run.path, "the newest finished run" + (f" of {run.robot}" if name else ""))
-    name = "ant" if name is None else name
-    if name not in ROBOTS:
-        error = unknown("robot", which, dict.fromkeys([*ROBOTS, *(run.robot for run in runs)]))
-        raise InputError(f"{error} There is no folder of that name either.")
-    return Found(bundled_folder() / name, f"the bundled {name}")
+    if which is None or name in ROBOTS:
+        return Found(bundled_folder() / (name or "ant"), f"the bundled {name or 'ant'}")
+    if os.path.exists(which):
+        return Found(_checked(Path(which)), "the folder given")
+    error = unknown("robot", which, dict.fromkeys([*ROBOTS, *(run.robot for run in runs)]))
+    raise InputError(f"{error} There is no folder of that name either.")
 
 
 def _checked(path: Path) -> Path:

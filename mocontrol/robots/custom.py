@@ -11,9 +11,9 @@ import mujoco
 import numpy as np
 
 from mocontrol.errors import InputError, unknown
-from mocontrol.robots.builtin import ROBOTS, canonical
 from mocontrol.robots.model import compile_spec
 from mocontrol.robots.robot import CUSTOM_ENV_ID, Robot
+from mocontrol.robots.walkers import ROBOTS, canonical
 from mocontrol.text import identifier, number, read_text, read_toml, whole_number
 
 MAX_ASSET_BYTES = 256 * 2**20

@@ -8,8 +8,8 @@ import xml.etree.ElementTree as ElementTree
 from dataclasses import asdict, replace
 from typing import Any
 
-from mocontrol.robots.builtin import ROBOTS
 from mocontrol.robots.robot import Robot
+from mocontrol.robots.walkers import ROBOTS
 from mocontrol.text import identifier
 
 _DEFINITION = "robot.json"

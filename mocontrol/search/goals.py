@@ -57,10 +57,6 @@ class Goals(ABC):
     def weights(self, goal: jax.Array) -> jax.Array:
         """`[..., heads]`: how much each head counts."""
 
-    def noise(self, goal: jax.Array) -> jax.Array:
-        """`[..., 1]`: multiplies the noise on actions, in exploration and in TD3's targets."""
-        return jnp.ones((*goal.shape[:-1], 1))
-
 
 @dataclass(eq=False)
 class FixedGoals(Goals):
@@ -142,7 +138,6 @@ class Targets(Goals):
     sprint_share: float
     gait_share: float
     gait_weight: float
-    gait_noise: float
     speed_scale: float
     warm_up_speed: float
 
@@ -199,7 +194,3 @@ class Targets(Goals):
         # A dislike pays for (1 - trait); the last head carries the 1.
         gait = jnp.concatenate([likings, jnp.maximum(-likings, 0).sum(-1, keepdims=True)], axis=-1)
         return jnp.concatenate([jnp.ones_like(target), prices, self.gait_weight * gait], axis=-1)
-
-    def noise(self, goal: jax.Array) -> jax.Array:
-        gait = (self._split(goal)[2] != 0).any(-1, keepdims=True)
-        return jnp.where(gait, self.gait_noise, 1.0)

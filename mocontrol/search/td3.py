@@ -129,7 +129,7 @@ class TD3:
     ) -> LearnerState:
         condition, weights = self.goals.condition(goal), self.goals.weights(goal)
         action = jnp.tanh(self.actor.apply(state.target_actor, batch.next_observation, condition))
-        action = jnp.clip(action + self.goals.noise(goal) * noise, -1, 1)
+        action = jnp.clip(action + noise, -1, 1)
         first, second = (
             self.critic.apply(twin, batch.next_observation, action, condition)
             for twin in state.target_critics

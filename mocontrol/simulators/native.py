@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import mujoco
@@ -12,6 +14,17 @@ from mocontrol.policy import Layers, Network, act
 from mocontrol.robots.model import Model
 from mocontrol.simulators import usable_cores
 from mocontrol.simulators.episodes import Episodes
+
+
+@contextlib.contextmanager
+def _no_mujoco_warnings() -> Iterator[None]:
+    """Divergence is detected and counted here; MuJoCo would also print it and write a log."""
+    previous = mujoco.get_mju_user_warning()
+    mujoco.set_mju_user_warning(lambda message: None)
+    try:
+        yield
+    finally:
+        mujoco.set_mju_user_warning(previous)
 
 
 class _Record:
@@ -49,8 +62,6 @@ class NativeSimulator:
         shares = [share for share in (cores - cores // 2, cores // 2) if share]
         self._pools = [rollout.Rollout(nthread=share if share > 1 else 0) for share in shares]
         self._data = [[mujoco.MjData(model.mj) for _ in range(share)] for share in shares]
-        # Divergence is detected and counted here; MuJoCo would also print it and write a log.
-        mujoco.set_mju_user_warning(lambda message: None)
 
     def run(
         self,
@@ -64,7 +75,7 @@ class NativeSimulator:
         layers = network.raw_layers(np.asarray(genotypes, np.float32))
         layers = [(kernel, bias[:, None]) for kernel, bias in layers]
         lanes = len(self._pools)
-        with ThreadPoolExecutor(lanes) as threads:
+        with _no_mujoco_warnings(), ThreadPoolExecutor(lanes) as threads:
             jobs = [
                 threads.submit(self._run_lane, lane, record, layers, noise)
                 for lane in range(min(lanes, len(seeds)))

@@ -16,6 +16,7 @@ from mocontrol.search.goals import FixedGoals, Goals, Preferences, Targets
 from mocontrol.search.loop import Search
 from mocontrol.search.population import Nsga2, Spea2
 from mocontrol.search.td3 import TD3, TD3Settings
+from mocontrol.search.variation import Variation
 from mocontrol.training.algorithms import ALGORITHMS
 from mocontrol.training.memory import ACCELERATOR_CHUNK
 from mocontrol.training.settings import Settings
@@ -90,18 +91,21 @@ def assemble(
     if centroids is None:
         centroids = cvt_centroids(settings.cells, dimensions)
     container, archive = _containers(settings, centroids)
-    return Search(
-        container=container,
-        archive=archive,
-        td3=td3,
+    variation = Variation(
         batch=_batch(settings, goals.emitters if goals else 0),
-        genes=network.genes,
-        objectives=objectives,
+        td3=td3,
         iso_sigma=settings.iso_sigma,
         line_sigma=settings.line_sigma,
         exploration_noise=settings.exploration_noise,
+        chunk=ACCELERATOR_CHUNK if accelerator else None,
+        mesh=mesh,
+    )
+    return Search(
+        container=container,
+        archive=archive,
+        variation=variation,
+        genes=network.genes,
+        objectives=objectives,
         overlap=settings.overlap,
         speed_per_score=1 / task.duration,
-        mutation_chunk=ACCELERATOR_CHUNK if accelerator else None,
-        mesh=mesh,
     )

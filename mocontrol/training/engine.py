@@ -11,8 +11,10 @@ from jax.experimental import multihost_utils
 from jax.sharding import NamedSharding, PartitionSpec
 
 from mocontrol.search.buffer import Experience
-from mocontrol.search.loop import Founders, Keys, Offspring, Search, State
+from mocontrol.search.loop import Search
 from mocontrol.search.spread import spread
+from mocontrol.search.state import Keys, State
+from mocontrol.search.variation import Founders, Offspring
 from mocontrol.simulators.episodes import Episodes, Simulator
 from mocontrol.training.task import Task
 
@@ -43,7 +45,8 @@ class Engine:
             simulator,
             fixed_start,
         )
-        self._everywhere = search.mesh and NamedSharding(search.mesh, PartitionSpec())
+        self._mesh = search.variation.mesh
+        self._everywhere = self._mesh and NamedSharding(self._mesh, PartitionSpec())
         placed: dict[str, Any] = {"out_shardings": self._everywhere} if self._everywhere else {}
         self.init = jax.jit(lambda seed: search.init(jax.random.PRNGKey(seed)), **placed)
         self.iterate = jax.jit(self._iterate, donate_argnums=0, **placed)
@@ -110,7 +113,7 @@ class Engine:
             return self.simulator.run(self.task.network, genotypes, seeds, self.task.length, noise)
 
         def evaluate(key: jax.Array, offspring: Offspring) -> Experience:
-            episodes = spread(self.search.mesh, run, None, self._request(key, offspring))
+            episodes = spread(self._mesh, run, None, self._request(key, offspring))
             return self.task.experience(episodes, jnp)
 
         return self.search.iterate(state, founders, evaluate)

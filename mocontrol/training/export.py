@@ -18,8 +18,9 @@ from mocontrol.errors import TrainingError
 from mocontrol.repertoire import store
 from mocontrol.repertoire.front import nearest_cell, pareto_front
 from mocontrol.repertoire.table import Figures
-from mocontrol.search.loop import Search, State
+from mocontrol.search.loop import Search
 from mocontrol.search.metrics import Metrics, measure
+from mocontrol.search.state import State
 from mocontrol.training.evidence import Bench
 from mocontrol.training.hardware import LIBRARIES
 from mocontrol.training.settings import Settings
@@ -66,10 +67,10 @@ def candidates(search: Search, state: State, inherited: np.ndarray, limit: int) 
     cells = ordered // search.archive.front_size
     by_cell = _in_turns(*(ordered[cells == cell] for cell in dict.fromkeys(cells)))
     actors: Any = []
-    if search.td3 and state.learner and search.td3.goals.size:
-        goals = search.td3.goals.sample(state.key, (limit // 3,), search.top_speed(state))
-        fold = jax.jit(jax.vmap(search.td3.as_genotype, (None, None, 0)))
-        actors = np.asarray(fold(state.learner.average_actor, 0, goals))
+    if search.td3 and search.td3.goals.size:
+        actors = np.asarray(
+            jax.jit(search.actors, static_argnums=1)(state._replace(buffer=None), limit // 3)
+        )
     genotypes = np.asarray(members.genotypes)
     queues = [[genotypes[slot] for slot in queue] for queue in (layers, by_cell)]
     unique: dict[bytes, np.ndarray] = {}

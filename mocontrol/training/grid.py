@@ -53,18 +53,14 @@ def run_grid(
         robot, algo = find_robot(name), clean({"algo": algorithm})["algo"]
         folder = out / f"{robot.name}-{algo}-seed{seed}"
         resume = (folder / SETTINGS_FILE).exists()
-        requests[folder] = (
-            name,
-            Request.check(
-                robot, folder, config, settings | {"algo": algo, "seed": seed}, resume=resume
-            ),
-        )
-    for number, (folder, (name, request)) in enumerate(requests.items(), 1):
+        own = settings | {"algo": algo, "seed": seed}
+        requests[folder] = Request.check(name, folder, config, own, resume=resume)
+    for number, (folder, request) in enumerate(requests.items(), 1):
         finished = _finished(folder, request)
         progress.say(f"Run {number} of {len(requests)}: {folder.name}" + " is finished" * finished)
         try:
             if not finished:
-                execute(request, name, progress, time.monotonic(), Cluster())
+                execute(request, progress, time.monotonic(), Cluster())
         except TrainingInterrupted as stopped:
             message = f"Stopped and saved in {folder}. Run the same command to go on."
             raise TrainingInterrupted(message, stopped.signal_number) from None

@@ -44,6 +44,8 @@ def find_robot(which: str | os.PathLike[str]) -> Robot:
 @dataclass(frozen=True)
 class Request:
     robot: Robot
+    robot_argument: str
+    """How the user named the robot, for the commands that are printed."""
     given: dict[str, Any]
     """The user's settings, with functions replaced by their names."""
     stored: dict[str, Any] | None
@@ -56,13 +58,15 @@ class Request:
     @classmethod
     def check(
         cls,
-        robot: Robot,
+        which: Robot | str | os.PathLike[str],
         out: str | os.PathLike[str] | None,
         config: str | os.PathLike[str] | None,
         overrides: Mapping[str, Any],
         *,
         resume: bool,
     ) -> Request:
+        robot = which if isinstance(which, Robot) else find_robot(which)
+        argument = which.name if isinstance(which, Robot) else os.fspath(which)
         given = clean(read_toml(Path(config).expanduser())) if config is not None else {}
         overrides = {name: value for name, value in overrides.items() if value is not None}
         functions, descriptor = {}, None
@@ -88,7 +92,7 @@ class Request:
         elif given.get("start_from") is not None:
             source = _source(str(given["start_from"]), robot)
             given = {"policy_hidden": source.network.sizes[1:-1]} | given
-        request = cls(robot, given, stored, folder, functions, descriptor, source)
+        request = cls(robot, argument, given, stored, folder, functions, descriptor, source)
         request._check_settings()
         return request
 

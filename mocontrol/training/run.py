@@ -14,13 +14,13 @@ from mocontrol.errors import InputError, StorageError, TrainingError
 from mocontrol.repertoire import sealed, store
 from mocontrol.robots import Robot
 from mocontrol.runtime.repertoire import Repertoire, load
+from mocontrol.text import shell_word
 from mocontrol.training import checkpoint, folder
 from mocontrol.training.cluster import Cluster
 from mocontrol.training.memory import check_fits
 from mocontrol.training.progress import PlainProgress, Progress
-from mocontrol.training.request import Request, find_robot
+from mocontrol.training.request import Request
 from mocontrol.training.resolve import resolve_resumed
-from mocontrol.training.settings import Settings
 from mocontrol.training.signals import StopRequest
 
 Location = str | os.PathLike[str]
@@ -53,8 +53,8 @@ def train(
         TrainingInterrupted: On Ctrl-C or SIGTERM, once a checkpoint is saved.
     """
     started = time.monotonic()
-    request = Request.check(find_robot(robot), out, config, settings, resume=resume)
-    return load(execute(request, os.fspath(robot), progress or PlainProgress(), started, Cluster()))
+    request = Request.check(robot, out, config, settings, resume=resume)
+    return load(execute(request, progress or PlainProgress(), started, Cluster()))
 
 
 def finish(run: Location, *, progress: Progress | None = None, **functions: Any) -> Repertoire:
@@ -66,73 +66,54 @@ def finish(run: Location, *, progress: Progress | None = None, **functions: Any)
     folder.stored_settings(path)
     robot = _robot_of(path)
     request = Request.check(robot, path, None, functions, resume=True)
-    return load(
-        execute(request, robot.name, progress or PlainProgress(), started, Cluster(), search=False)
-    )
+    return load(execute(request, progress or PlainProgress(), started, Cluster(), search=False))
 
 
 def _robot_of(run: Path) -> Robot:
     if not (saved := checkpoint.latest(run)):
         raise StorageError(
-            f"{run} has no checkpoint yet. Go on with: mocontrol train ROBOT --out {run} --resume"
+            f"{run} has no checkpoint yet. Go on with: mocontrol train ROBOT --out "
+            f"{shell_word(run)} --resume"
         )
     return saved.header.robot
 
 
 def execute(
-    request: Request,
-    robot_argument: str,
-    progress: Progress,
-    started: float,
-    cluster: Cluster,
-    *,
-    search: bool = True,
+    request: Request, progress: Progress, started: float, cluster: Cluster, *, search: bool = True
 ) -> Path:
     """Carry out a checked request, and give the run's folder."""
     resume = request.stored is not None
     path = request.out or (folder.new_folder(request.robot.name) if cluster.writes else Path())
-    with (
-        folder.claim(path, resume=resume) if cluster.writes else contextlib.nullcontext(),
-        StopRequest() as stop,
-    ):
-        saved = checkpoint.latest(path) if resume else None
-        settings = request.settings(accelerator=False)
-        if saved:
-            _check_resumable(saved, request.robot, settings)
-        if resume and not saved and (path / store.MANIFEST).exists():
-            raise StorageError(
-                f"{path} has a repertoire but no checkpoint to resume. Start a new run with --from."
-            )
+    claim = folder.claim(path, resume=resume) if cluster.writes else contextlib.nullcontext()
+    with claim, StopRequest() as stop:
+        saved = _checkpoint_to_resume(path, request) if resume else None
 
         # Everything above is quick. JAX is first imported here.
         from mocontrol.training import build, hardware, trainer
 
-        hardware.configure_jax(share_cores=settings.shares_cores)
+        hardware.configure_jax(share_cores=request.settings(accelerator=False).shares_cores)
         cluster.join()
         machine = hardware.Hardware.detect()
         settings = request.settings(accelerator=machine.accelerator)
         needed = check_fits(settings, request.robot, machine.device_bytes)
-        source = request.source
         if cluster.writes:
             folder.write_settings(path, settings)
-            if source:
-                with sealed.writing(path / _SOURCE):
-                    store.write(path / _SOURCE, source, source.genotypes)
-        if resume and settings.start_from:
-            source = store.read(path / _SOURCE)
-
+        progress.say(f"Training {settings.robot} with {settings.algo}, preset {settings.preset}.")
+        progress.say(f"Run folder: {path}")
         progress.say(
-            f"Training {settings.robot} with {settings.algo}, preset {settings.preset}, into "
-            f"{path}\n"
-            f"Device: {machine.describe()}. Simulator: {settings.simulator}. Memory: about "
-            f"{needed / 1e9:.1f} GB."
+            f"Device: {machine.describe()}. Simulator: {settings.simulator}. "
+            f"Memory for the search: about {needed / 1e9:.2f} GB."
         )
-        if source:
-            progress.say(f"Starting from the {len(source.rows)} controllers of {source.path}")
         if warning := machine.warning():
             progress.say(f"Warning: {warning}")
-        descriptor, centroids = request.descriptor(settings), None
-        network = source.network if source else build.new_network(settings, request.robot)
+
+        objectives, descriptor = request.objectives(settings), request.descriptor(settings)
+        network, centroids = build.new_network(settings, request.robot), None
+        inherited = np.zeros((0, network.genes), np.float32)
+        if settings.start_from:
+            source = _source(path, request, keep=cluster.writes)
+            progress.say(f"Starting from the {len(source.rows)} controllers of {source.path}")
+            network, inherited = source.network, source.genotypes
         if saved:
             progress.say(f"Resuming from iteration {saved.header.iteration}.")
             network = saved.header.network
@@ -140,50 +121,57 @@ def execute(
         run = trainer.Trainer(
             settings=settings,
             engine=build.build_engine(
-                settings,
-                request.robot,
-                network,
-                request.objectives(settings),
-                descriptor,
-                machine,
-                centroids,
+                settings, request.robot, network, objectives, descriptor, machine, centroids
             ),
             folder=path,
             cluster=cluster,
             progress=progress,
             stop=stop,
             started=started,
-            resume_command=folder.resume_command(robot_argument, path),
-            inherited=source.genotypes if source else np.zeros((0, network.genes), np.float32),
+            resume_command=folder.resume_command(request.robot_argument, path),
+            inherited=inherited,
             device=machine.describe(),
         )
         state = run.restore(saved)
-        del saved
+        del saved  # Its bytes are as large as the state.
         try:
             state = run.search(state) if search else trainer.fetch(state)
         except (RuntimeError, ValueError) as error:
-            raise _explained(error, cluster, run.resume_command) from error
+            if explained := _explained(error, cluster, run.resume_command):
+                raise explained from error
+            raise
         if cluster.writes and _exported_iteration(path) == run.iteration:
-            progress.say(
-                "This run is already finished. To extend it, raise --minutes or --iterations."
-            )
+            progress.say("This run is already finished. To extend it, raise its budget.")
         elif cluster.writes:
             run.export(state, timed=search)
     return path
 
 
-def _check_resumable(saved: checkpoint.Checkpoint, robot: Robot, settings: Settings) -> None:
-    resolve_resumed(saved.header.settings, robot.name, settings.model_dump())
-    if saved.header.robot != robot:
-        raise InputError(
-            "The robot's file or model has changed since this run began. Start a new run with "
-            "--from."
-        )
-    if (settings.iterations or saved.header.iteration) < saved.header.iteration:
-        raise InputError(
-            f"The run has made {saved.header.iteration} iterations already. Ask for at least as "
-            "many."
-        )
+def _source(run: Path, request: Request, *, keep: bool) -> store.Stored:
+    """The repertoire to start from. The run keeps a copy, so that it resumes without it."""
+    if request.source is None:
+        return store.read(run / _SOURCE)
+    if keep:
+        with sealed.writing(run / _SOURCE):
+            store.write(run / _SOURCE, request.source, request.source.genotypes)
+    return request.source
+
+
+def _checkpoint_to_resume(run: Path, request: Request) -> checkpoint.Checkpoint | None:
+    """The run's last checkpoint, if it fits the request. `None` if the run stopped before one."""
+    settings, saved = request.settings(accelerator=False), checkpoint.latest(run)
+    if saved is None:
+        if (run / store.MANIFEST).exists():
+            raise StorageError(f"{run} has no checkpoint to resume. Start a new run with --from.")
+        return None
+    # The settings file may have been edited.
+    resolve_resumed(saved.header.settings, request.robot.name, settings.model_dump())
+    if saved.header.robot != request.robot:
+        raise InputError("The robot has changed since this run began. Start a new run with --from.")
+    done = saved.header.iteration
+    if (settings.iterations or done) < done:
+        raise InputError(f"The run has made {done} iterations already. Ask for at least as many.")
+    return saved
 
 
 def _exported_iteration(run: Path) -> int | None:
@@ -193,8 +181,8 @@ def _exported_iteration(run: Path) -> int | None:
         return None
 
 
-def _explained(error: Exception, cluster: Cluster, resume_command: str) -> Exception:
-    """A failure of the machinery as an error for the user. Any other is a bug, and stays."""
+def _explained(error: Exception, cluster: Cluster, resume_command: str) -> TrainingError | None:
+    """A failure of the machinery as an error for the user. Any other is a bug."""
     cause = str(error).splitlines()[0][:200] if str(error) else ""
     if "RESOURCE_EXHAUSTED" in cause:
         return TrainingError(
@@ -206,4 +194,4 @@ def _explained(error: Exception, cluster: Cluster, resume_command: str) -> Excep
             f"Lost contact with another process of the job ({cause}). "
             f"The last checkpoint is intact. Go on, with any number of processes: {resume_command}"
         )
-    return error
+    return None

@@ -150,7 +150,6 @@ class Settings(BaseModel):
     gait_weight: float = _setting(
         1.0, "Reward for a foot that does as the goal likes, m/s.", ge=0, le=100
     )
-    gait_noise: float = _setting(1.0, "Multiplies the action noise under gait goals.", ge=0, le=10)
     warm_up_speed: float = _setting(
         1.5, "Most goals are sprints until the top speed reaches this, m/s.", ge=0, le=100
     )

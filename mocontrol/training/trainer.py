@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import jax
@@ -13,7 +13,7 @@ import numpy as np
 
 from mocontrol.errors import TrainingError, TrainingInterrupted
 from mocontrol.repertoire import sealed
-from mocontrol.search.loop import State
+from mocontrol.search.state import State
 from mocontrol.text import shell_word
 from mocontrol.training import checkpoint
 from mocontrol.training.cluster import Cluster
@@ -211,13 +211,12 @@ class Trainer:
             "search_seconds": round(self.elapsed, 1),
             "device": self.device,
         }
-        search = replace(self.engine.search, mesh=None)
         with sealed.writing(self.folder, f"The checkpoint is intact: {self.resume_command}"):
             verify_and_export(
                 self.folder,
                 self.settings,
                 self.engine.task,
-                search,
+                self.engine.search,
                 state,
                 inherited=self.inherited,
                 deadline=deadline,

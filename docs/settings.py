@@ -1,0 +1,73 @@
+"""Writes `settings.md` from the declarations in `mocontrol.training`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from mocontrol.robots import ROBOTS
+from mocontrol.training.resolve import MAX_SOLUTIONS, resolve
+from mocontrol.training.settings import Settings, is_acceleration
+
+INTRODUCTION = f"""# Settings
+
+Set any of these with `--set KEY=VALUE`, in a `--config` file, or as an argument of
+`mocontrol.train`. **Bold** names are [accelerations](method.md#accelerations). Beyond the limits
+below, `cells` x `front_size` is at most {MAX_SOLUTIONS:,}, and a network has at most 8 layers of
+4096. `docs/settings.py` writes this page.
+
+| Setting | Meaning | Limits | `paper` | `quick` | `full` |
+|---|---|---|---|---|---|
+"""
+
+_BOUNDS = {
+    "ge": ">=",
+    "gt": ">",
+    "le": "<=",
+    "lt": "<",
+    "min_length": "items >=",
+    "max_length": "items <=",
+}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(str, value))
+    return "" if value is None else str(value).lower()
+
+
+def _value(name: str, preset: str) -> str:
+    general, *tuned = (
+        getattr(resolve(robot, {"preset": preset}, accelerator=False), name)
+        for robot in ("other", *ROBOTS)
+    )
+    differing = [
+        f"{robot} {_text(value)}"
+        for robot, value in zip(ROBOTS, tuned, strict=True)
+        if value != general
+    ]
+    return _text(general) + f" ({', '.join(differing)})" * bool(differing)
+
+
+def page() -> str:
+    rows = []
+    for name, field in Settings.model_fields.items():
+        if name in ("robot", "preset", "simulator"):
+            continue
+        limits = [
+            f"{sign} {getattr(rule, key):,}".removesuffix(".0")
+            for rule in field.metadata
+            for key, sign in _BOUNDS.items()
+            if hasattr(rule, key)
+        ]
+        limits += get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+        label = f"**`{name}`**" if is_acceleration(name) else f"`{name}`"
+        values = [_value(name, preset) for preset in ("paper", "quick", "full")]
+        rows.append(
+            f"| {' | '.join([label, str(field.description), ', '.join(limits), *values])} |\n"
+        )
+    return INTRODUCTION + "".join(rows)
+
+
+if __name__ == "__main__":
+    Path(__file__).with_suffix(".md").write_text(page())

@@ -1,0 +1,40 @@
+"""What changes during a search. A checkpoint stores `State` under its field names."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+
+from mocontrol.search.buffer import BufferState
+from mocontrol.search.container import Solutions
+from mocontrol.search.td3 import LearnerState
+
+
+class State(NamedTuple):
+    key: jax.Array
+    members: Solutions
+    passive: Solutions | None
+    """The archive of an algorithm that breeds from another container."""
+    learner: LearnerState | None
+    buffer: BufferState | None
+    success: jax.Array
+    """Per emitter, the running share of its offspring that were accepted."""
+    diverged: jax.Array
+    """Episodes discarded so far."""
+    critic_failures: jax.Array
+    """Rounds of critic training undone so far."""
+
+
+class Keys(NamedTuple):
+    """One iteration's random keys, the same whether its phases are one program or several."""
+
+    next: jax.Array
+    generate: jax.Array
+    evaluate: jax.Array
+    train: jax.Array
+    add: jax.Array
+
+    @classmethod
+    def of(cls, state: State) -> Keys:
+        return cls(*jax.random.split(state.key, len(cls._fields)))

@@ -1,0 +1,48 @@
+"""The manual's examples run, its commands parse, and its links lead somewhere."""
+
+import re
+import runpy
+import shlex
+
+import pytest
+import typer
+from conftest import ROOT, cli
+from mocontrol.cli.app import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page):
+    namespace = {}
+    for block in blocks(page, "python"):
+        exec(block, namespace)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        assert cli(*shlex.split(line)[1:]).stdout
+
+    # Commands in `console` blocks take minutes, so they are parsed and not run.
+    commands = typer.main.get_command(app).commands
+    for line in re.findall(
+        r"(?:\$|&&) mocontrol ([^&\n]*)", "".join(blocks(page, "console")).replace("\\\n", "")
+    ):
+        name, *arguments = shlex.split(line, comments=True)
+        commands[name].make_context(name, arguments)
+
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+            ]
+
+
+def test_the_settings_page_is_current():
+    assert (ROOT / "docs" / "settings.md").read_text() == runpy.run_path(
+        ROOT / "docs" / "settings.py"
+    )["page"]()
