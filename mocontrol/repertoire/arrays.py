@@ -29,6 +29,9 @@ def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
         raise OSError(str(error).split(" [")[0]) from error
     finally:
         log.setLevel(level)
+    # Orbax notes the absolute path in this marker, and repertoires get shared.
+    for marker in path.glob("commit_success.txt"):
+        marker.write_text("Checkpoint commit was successful.\n")
 
 
 def read_array(files: dict[str, bytes], path: str, shape: tuple[int, ...]) -> np.ndarray:

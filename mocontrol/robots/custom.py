@@ -31,7 +31,9 @@ _KEYS = (
     "health",
 )
 _HEALTH_KEYS = ("min_height", "max_height", "max_tilt")
-_JOINT = mujoco.mjtJoint
+_FREE, _SLIDE, _HINGE = (
+    int(getattr(mujoco.mjtJoint, f"mjJNT_{kind}")) for kind in ("FREE", "SLIDE", "HINGE")
+)
 
 
 def read_robot(path: Path) -> Robot:
@@ -133,10 +135,10 @@ def _robot(path: Path, values: dict[str, Any]) -> Robot:
 
 
 def _is_planar(mj: mujoco.MjModel) -> bool:
-    if mj.njnt and mj.jnt_type[0] == _JOINT.mjJNT_FREE and mj.jnt_bodyid[0] == 1:
+    if mj.njnt and mj.jnt_type[0] == _FREE and mj.jnt_bodyid[0] == 1:
         return False
     if (
-        list(mj.jnt_type[:3]) == [_JOINT.mjJNT_SLIDE, _JOINT.mjJNT_SLIDE, _JOINT.mjJNT_HINGE]
+        list(mj.jnt_type[:3]) == [_SLIDE, _SLIDE, _HINGE]
         and (mj.jnt_bodyid[:3] == 1).all()
         and np.allclose(mj.jnt_axis[:3], [[1, 0, 0], [0, 0, 1], [0, 1, 0]])
     ):
@@ -208,10 +210,10 @@ def _normalise_motors(spec: mujoco.MjSpec, mj: mujoco.MjModel) -> None:
         raise InputError("The model has no motors. Add an <actuator> element.")
     for index, motor in enumerate(spec.actuators):
         simple = (
-            mj.actuator_trntype[index] == mujoco.mjtTrn.mjTRN_JOINT
-            and mj.jnt_type[mj.actuator_trnid[index, 0]] in (_JOINT.mjJNT_HINGE, _JOINT.mjJNT_SLIDE)
-            and mj.actuator_dyntype[index] == mujoco.mjtDyn.mjDYN_NONE
-            and mj.actuator_gaintype[index] == mujoco.mjtGain.mjGAIN_FIXED
+            mj.actuator_trntype[index] == int(mujoco.mjtTrn.mjTRN_JOINT)
+            and mj.jnt_type[mj.actuator_trnid[index, 0]] in (_HINGE, _SLIDE)
+            and mj.actuator_dyntype[index] == int(mujoco.mjtDyn.mjDYN_NONE)
+            and mj.actuator_gaintype[index] == int(mujoco.mjtGain.mjGAIN_FIXED)
         )
         if not simple or not mj.actuator_ctrllimited[index]:
             raise InputError(

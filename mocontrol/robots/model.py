@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,19 @@ import numpy as np
 
 from mocontrol.policy import Array
 from mocontrol.robots.robot import Robot
+
+
+@contextlib.contextmanager
+def no_mujoco_warnings() -> Iterator[None]:
+    """MuJoCo prints its warnings, and writes them to a log file in the working directory."""
+    previous = mujoco.get_mju_user_warning()
+    mujoco.set_mju_user_warning(lambda message: None)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*settotalmass")  # In Gymnasium's HalfCheetah.
+            yield
+    finally:
+        mujoco.set_mju_user_warning(previous)
 
 
 def load_spec(robot: Robot) -> mujoco.MjSpec:
@@ -25,8 +40,7 @@ def load_spec(robot: Robot) -> mujoco.MjSpec:
 
 
 def compile_spec(spec: mujoco.MjSpec) -> mujoco.MjModel:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Gymnasium's models use deprecated attributes.
+    with no_mujoco_warnings():
         return spec.compile()
 
 
@@ -82,7 +96,9 @@ class Model:
         """
         mj, hidden = self.mj, self.robot.hidden_positions
         centre, scale = self.pose.copy(), np.full(mj.nq, 0.4)
-        for joint in np.flatnonzero(mj.jnt_limited & (mj.jnt_type != mujoco.mjtJoint.mjJNT_BALL)):
+        for joint in np.flatnonzero(
+            mj.jnt_limited & (mj.jnt_type != int(mujoco.mjtJoint.mjJNT_BALL))
+        ):
             low, high = mj.jnt_range[joint]
             at = mj.jnt_qposadr[joint]
             scale[at] = min((high - low) / 2, 0.6)

@@ -46,12 +46,11 @@ class Origin:
         )
 
     def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
-        import warnings
-
         import gymnasium
+
+        from mocontrol.robots.model import no_mujoco_warnings
 
         if self.robot.files:
             kwargs = {"robot": self.robot} | kwargs
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*settotalmass")  # In Gymnasium's HalfCheetah.
+        with no_mujoco_warnings():
             return gymnasium.make(self.env_id, **kwargs)

@@ -63,7 +63,7 @@ class Camera:
 
         self._data, model = env.unwrapped.data, copy.copy(env.unwrapped.model)
         # A fast robot outruns the drawn part of the floor; size 0 draws it without end.
-        planes = model.geom_type == mujoco.mjtGeom.mjGEOM_PLANE
+        planes = model.geom_type == int(mujoco.mjtGeom.mjGEOM_PLANE)
         for material in set(model.geom_matid[planes]) - {-1}:
             model.mat_texuniform[material], model.mat_texrepeat[material] = True, 1
         model.geom_size[planes, :2] = 0

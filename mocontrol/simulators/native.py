@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import mujoco
@@ -11,20 +9,9 @@ import numpy as np
 from mujoco import rollout
 
 from mocontrol.policy import Layers, Network, act
-from mocontrol.robots.model import Model
+from mocontrol.robots.model import Model, no_mujoco_warnings
 from mocontrol.simulators import usable_cores
 from mocontrol.simulators.episodes import Episodes
-
-
-@contextlib.contextmanager
-def _no_mujoco_warnings() -> Iterator[None]:
-    """Divergence is detected and counted here; MuJoCo would also print it and write a log."""
-    previous = mujoco.get_mju_user_warning()
-    mujoco.set_mju_user_warning(lambda message: None)
-    try:
-        yield
-    finally:
-        mujoco.set_mju_user_warning(previous)
 
 
 class _Record:
@@ -75,7 +62,8 @@ class NativeSimulator:
         layers = network.raw_layers(np.asarray(genotypes, np.float32))
         layers = [(kernel, bias[:, None]) for kernel, bias in layers]
         lanes = len(self._pools)
-        with _no_mujoco_warnings(), ThreadPoolExecutor(lanes) as threads:
+        # Divergence is detected and counted here.
+        with no_mujoco_warnings(), ThreadPoolExecutor(lanes) as threads:
             jobs = [
                 threads.submit(self._run_lane, lane, record, layers, noise)
                 for lane in range(min(lanes, len(seeds)))

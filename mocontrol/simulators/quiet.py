@@ -8,13 +8,15 @@ import logging
 import warnings
 from collections.abc import Iterator
 
+from mocontrol.robots.model import no_mujoco_warnings
+
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     disabled = logging.root.manager.disable
     logging.disable(logging.WARNING)
     try:
-        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        with no_mujoco_warnings(), contextlib.redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")
             yield
     finally:

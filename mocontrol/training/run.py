@@ -102,7 +102,7 @@ def execute(
         progress.say(f"Run folder: {path}")
         progress.say(
             f"Device: {machine.describe()}. Simulator: {settings.simulator}. "
-            f"Memory for the search: about {needed / 1e9:.2f} GB."
+            f"Memory for the search: about {needed / 1e6:,.0f} MB."
         )
         if warning := machine.warning():
             progress.say(f"Warning: {warning}")
