@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 
 import typer
@@ -60,7 +59,5 @@ def main() -> None:
         print(stopped, file=sys.stderr)
         sys.exit(128 + stopped.signal_number)
     except MocontrolError as error:
-        print(f"Error: {error}", file=sys.stderr, flush=True)
-        if getattr(error, "exit_at_once", False):
-            os._exit(1)
+        print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)

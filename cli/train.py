@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -78,12 +81,18 @@ def train(
     }
     cluster = Cluster.detect(coordinator, processes, process_id)
     request = Request.check(robot, out, config, settings, resume=resume)
-    if not cluster.writes:
-        execute(request, mocontrol.Progress(), _STARTED, cluster)
-        return
-    with progress_display() as progress:
-        folder = execute(request, progress, _STARTED, cluster)
-    _summarise(mocontrol.load(folder))
+    silent = contextlib.nullcontext(mocontrol.Progress())
+    try:
+        with progress_display() if cluster.writes else silent as progress:
+            folder = execute(request, progress, _STARTED, cluster)
+    except mocontrol.MocontrolError as error:
+        if cluster.processes == 1 or isinstance(error, mocontrol.TrainingInterrupted):
+            raise
+        # At a normal exit JAX waits for every process, and aborts if one is gone.
+        print(f"Error: {error}", file=sys.stderr, flush=True)
+        os._exit(1)
+    if cluster.writes:
+        _summarise(mocontrol.load(folder))
 
 
 def finish(

@@ -58,7 +58,12 @@ class Cluster:
 
         try:
             jax.distributed.initialize(
-                self.coordinator, self.processes, self.process_id, heartbeat_timeout_seconds=60
+                self.coordinator,
+                self.processes,
+                self.process_id,
+                heartbeat_timeout_seconds=60,
+                # The others wait at their exit while process 0 verifies.
+                shutdown_timeout_seconds=7 * 86_400,
             )
         except (RuntimeError, ValueError) as error:
             raise TrainingError(
@@ -77,16 +82,3 @@ class Cluster:
             int(flag)
             for flag in multihost_utils.process_allgather(np.array(flags, np.int32)).max(0)
         ]
-
-    def abandon(self) -> None:
-        """After a process is lost, leave without JAX's wait for everyone at exit."""
-        from jax._src.distributed import global_state
-
-        # Dropping the last reference would wait as well.
-        _ABANDONED.append(
-            (global_state.client, global_state.service, global_state.preemption_sync_manager)
-        )
-        global_state.client = global_state.service = global_state.preemption_sync_manager = None
-
-
-_ABANDONED: list[object] = []

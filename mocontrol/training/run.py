@@ -188,8 +188,7 @@ def _explained(error: Exception, cluster: Cluster, resume_command: str) -> Train
         return TrainingError(
             "The device ran out of memory. Start a new run with a lower batch_size or buffer_size."
         )
-    if cluster.processes > 1 and not isinstance(error, InputError):
-        cluster.abandon()
+    if cluster.processes > 1 and (isinstance(error, RuntimeError) or "gloo" in cause.lower()):
         return TrainingError(
             f"Lost contact with another process of the job ({cause}). "
             f"The last checkpoint is intact. Go on, with any number of processes: {resume_command}"
