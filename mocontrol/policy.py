@@ -63,14 +63,9 @@ class Network:
         return noise * np.concatenate(bounds).astype(np.float32)
 
 
-def drive(layers: Layers, inputs: Array, xp: Any = np) -> Array:
-    """The output before tanh. `xp` is the array module: `numpy` or `jax.numpy`."""
+def act(layers: Layers, inputs: Array, xp: Any = np) -> Array:
+    """Actions in [-1, 1]. `xp` is the array module: `numpy` or `jax.numpy`."""
     for kernel, bias in layers[:-1]:
         inputs = xp.maximum(inputs @ kernel + bias, 0)
     kernel, bias = layers[-1]
-    return inputs @ kernel + bias
-
-
-def act(layers: Layers, inputs: Array, xp: Any = np) -> Array:
-    """Actions in [-1, 1]."""
-    return xp.tanh(drive(layers, inputs, xp))
+    return xp.tanh(inputs @ kernel + bias)

@@ -133,7 +133,7 @@ def test_gradient_mutation_improves_the_objective_it_was_given():
     parent, mutate = NETWORK.random(np.random.default_rng(0), 1)[0], jax.jit(td3.mutate)
     assert finite
     for objective, best in enumerate([0.6, -0.6]):
-        child = mutate(KEY, state, stored, parent, objective, jnp.zeros(0))
+        child = mutate(state, td3.mutation_batches(KEY, stored), parent, objective, jnp.zeros(0))
         actor = td3.as_genotype(state.average_actor, objective, jnp.zeros(0))
         before, *after = (
             abs(act(NETWORK.layers(np.asarray(g)), observation) - best).mean()

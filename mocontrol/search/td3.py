@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from mocontrol.policy import Network, drive
+from mocontrol.policy import Network
 from mocontrol.search.buffer import Buffer, BufferState, Transition
 from mocontrol.search.goals import Goals
-from mocontrol.search.networks import Actor, Critic
+from mocontrol.search.networks import Actor, Critic, product
 
 
 @dataclass(frozen=True)
@@ -196,30 +196,37 @@ class TD3:
             self._of(actors, emitter), self.goals.condition(goal), method="genotype"
         )
 
+    def mutation_batches(self, key: jax.Array, buffer: BufferState) -> jax.Array:
+        """`[gradient_steps, critic_batch, observations]`, for all of an iteration's mutations.
+
+        Shared, they stay in the cache; reading the buffer anew for each offspring does not.
+        """
+        shape = self.settings.gradient_steps, self.settings.critic_batch
+        return self.buffer.read(buffer, self.buffer.draw(key, buffer, shape)).observation
+
     def mutate(
         self,
-        key: jax.Array,
         state: LearnerState,
-        buffer: BufferState,
+        batches: jax.Array,
         genotype: jax.Array,
         emitter: jax.Array,
         goal: jax.Array,
     ) -> jax.Array:
-        """`gradient_steps` of Adam, from a fresh state, up the emitter's critic."""
-        s = self.settings
-        critic, adam = self._of(state.critics[0], emitter), optax.adam(s.policy_rate)
-        goal = jnp.broadcast_to(goal, (s.critic_batch, self.goals.size))
+        """One step of Adam per batch, from a fresh state, up the emitter's critic."""
+        critic, adam = self._of(state.critics[0], emitter), optax.adam(self.settings.policy_rate)
+        goal = jnp.broadcast_to(goal, (batches.shape[1], self.goals.size))
 
         def loss(layers: Any, observation: jax.Array) -> jax.Array:
-            return self._policy_loss(critic, observation, drive(layers, observation, jnp), goal)
+            output = observation
+            for layer, (kernel, bias) in enumerate(layers):
+                output = product(jax.nn.relu(output) if layer else output, kernel) + bias
+            return self._policy_loss(critic, observation, output, goal)
 
-        def step(carry: Any, rows: jax.Array) -> tuple[Any, None]:
+        def step(carry: Any, observation: jax.Array) -> tuple[Any, None]:
             layers, optimiser = carry
-            gradient = jax.grad(loss)(layers, self.buffer.read(buffer, rows).observation)
-            updates, optimiser = adam.update(gradient, optimiser)
+            updates, optimiser = adam.update(jax.grad(loss)(layers, observation), optimiser)
             return (optax.apply_updates(layers, updates), optimiser), None
 
         layers = self.network.layers(genotype)
-        rows = self.buffer.draw(key, buffer, (s.gradient_steps, s.critic_batch))
-        (layers, _), _ = jax.lax.scan(step, (layers, adam.init(layers)), rows)
+        (layers, _), _ = jax.lax.scan(step, (layers, adam.init(layers)), batches)
         return jnp.concatenate([part.ravel() for layer in layers for part in layer])

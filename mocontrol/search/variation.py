@@ -117,20 +117,20 @@ class Variation:
         """`genotypes`, with gradient mutants of `parents` in the `wanted` rows."""
         td3, batch = self.td3, self.batch
         most = batch.offspring if batch.adaptive else sum(batch.gradient)
-        if not td3 or not most:
+        if not td3 or not state.buffer or not most:
             return genotypes
 
         def mutate_rows(shared: Any, rows: Any) -> jax.Array:
             def one(row: Any) -> jax.Array:
-                (learner, buffer), (wanted, key, parent, kind, goal) = shared, row
-                mutate = partial(td3.mutate, key, learner, buffer, parent, kind, goal)
+                (learner, batches), (wanted, parent, kind, goal) = shared, row
+                mutate = partial(td3.mutate, learner, batches, parent, kind, goal)
                 return jax.lax.cond(wanted, mutate, lambda: parent)
 
             return jax.lax.map(one, rows, batch_size=self.chunk)
 
-        keys = jax.random.split(key, batch.size)
-        rows = [part[:most] for part in (wanted, keys, parents, kind, goals)]
-        mutants = spread(self.mesh, mutate_rows, (state.learner, state.buffer), rows)
+        batches = td3.mutation_batches(key, state.buffer)
+        rows = [part[:most] for part in (wanted, parents, kind, goals)]
+        mutants = spread(self.mesh, mutate_rows, (state.learner, batches), rows)
         return genotypes.at[:most].set(jnp.where(wanted[:most, None], mutants, genotypes[:most]))
 
     def _with_actors(
