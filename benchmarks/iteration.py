@@ -71,7 +71,7 @@ def bare_physics(engine: Engine, actions: np.ndarray) -> float:
 def phases(engine: Engine, state: State) -> list[tuple[str, float, float | None]]:
     """Each phase alone: its name, its seconds, and the seconds of its bare work."""
     search, breed, task = engine.search, engine.founders(None), engine.task
-    offspring, request = engine.generate(state, breed)
+    offspring, request = jax.block_until_ready(engine.generate(state, breed))
     generating = timed(lambda: engine.generate(state, breed), 1, warm=False)
     genetic = jax.jit(replace(search, variation=replace(search.variation, td3=None)).generate)
     select = jax.jit(

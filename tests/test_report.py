@@ -59,6 +59,7 @@ def test_the_page_picks_what_pick_does(page):
     box = page.query_selector("#map .nsewdrag").bounding_box()
     for cell, weight in ((9, "0.9"), (30, "0.25"), (55, "1")):
         x, y = whole.centroids[cell]
+        page.wait_for_timeout(400)  # Or Plotly takes it for a double click.
         page.mouse.click(box["x"] + x * box["width"], box["y"] + (1 - y) * box["height"])
         page.wait_for_function(f"descriptor && Math.abs(descriptor[0] - {x}) < 1e-4")
         page.fill("#weight", weight)

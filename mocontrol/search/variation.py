@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +16,9 @@ from mocontrol.search.emitters import Batch, doubtful_members, iso_line_dd
 from mocontrol.search.spread import spread
 from mocontrol.search.state import State
 from mocontrol.search.td3 import TD3
+
+GROUP_SIZE = 16
+"""Most offspring in one product. More would not fit a CPU's cache."""
 
 
 class Founders(NamedTuple):
@@ -44,7 +48,7 @@ class Variation:
     line_sigma: float
     exploration_noise: float = 0.0
     chunk: int | None = None
-    """Gradient offspring mutated at once. `None` is one by one, which stays in a CPU's cache."""
+    """Gradient offspring mutated at once. `None` is a group at a time, for a CPU."""
     mesh: Mesh | None = None
 
     def generate(
@@ -120,17 +124,24 @@ class Variation:
         if not td3 or not state.buffer or not most:
             return genotypes
 
-        def mutate_rows(shared: Any, rows: Any) -> jax.Array:
-            def one(row: Any) -> jax.Array:
-                (learner, batches), (wanted, parent, kind, goal) = shared, row
-                mutate = partial(td3.mutate, learner, batches, parent, kind, goal)
-                return jax.lax.cond(wanted, mutate, lambda: parent)
+        def mutate_groups(shared: Any, groups: Any) -> jax.Array:
+            def one(group: Any) -> jax.Array:
+                (learner, batches), (wanted, parents, kind, goals) = shared, group
+                mutate = jax.vmap(partial(td3.mutate, learner, batches), (0, None, 0))
+                return jax.lax.cond(
+                    wanted.any(), lambda: mutate(parents, kind[0], goals), lambda: parents
+                )
 
-            return jax.lax.map(one, rows, batch_size=self.chunk)
+            return jax.lax.map(one, groups, batch_size=self.chunk and self.chunk // size)
 
-        batches = td3.mutation_batches(key, state.buffer)
-        rows = [part[:most] for part in (wanted, parents, kind, goals)]
-        mutants = spread(self.mesh, mutate_rows, (state.learner, batches), rows)
+        # Offspring that climb the same critic go through it together, in larger products.
+        size = 1 if batch.adaptive else math.gcd(GROUP_SIZE, *batch.gradient)
+        groups = [
+            part[:most].reshape(most // size, size, *part.shape[1:])
+            for part in (wanted, parents, kind, goals)
+        ]
+        shared = state.learner, td3.mutation_batches(key, state.buffer)
+        mutants = spread(self.mesh, mutate_groups, shared, groups).reshape(most, -1)
         return genotypes.at[:most].set(jnp.where(wanted[:most, None], mutants, genotypes[:most]))
 
     def _with_actors(

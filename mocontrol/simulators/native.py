@@ -44,6 +44,8 @@ class NativeSimulator:
 
     def __init__(self, model: Model, *, stop_overturned: bool = False, cores: int = 0) -> None:
         self.model, self.dt, self.mass = model, model.dt, model.mass
+        # One robot is one island, so looking for them is wasted.
+        model.mj.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ISLAND)
         self._stop_overturned = stop_overturned
         cores = cores or usable_cores()
         shares = [share for share in (cores - cores // 2, cores // 2) if share]

@@ -37,7 +37,7 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
         numbers["batch_size"] = s.batch_size * 400 * robot.velocities**2
     if algorithm.gradients != "none":
         critic = _weights(robot.observations + robot.actions, *s.critic_hidden)
-        mutating = min(s.batch_size, ACCELERATOR_CHUNK) if accelerator else 1
+        mutating = min(s.batch_size, ACCELERATOR_CHUNK) if accelerator else 16
         activations = 4 * s.critic_batch * (sum(s.critic_hidden) + sum(s.policy_hidden))
         numbers["buffer_size"] = s.buffer_size * row
         numbers["critic_hidden and critic_batch"] = 24 * objectives * critic + (mutating + 2) * (
