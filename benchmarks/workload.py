@@ -55,4 +55,5 @@ def prepare(robot_name: str, given: dict[str, Any]) -> tuple[Engine, State]:
         "valid": np.ones(capacity, bool),
         "genotypes": genotypes,
     }
-    return engine, state._replace(members=state.members._replace(**engine.place(full)))
+    state = state._replace(members=state.members._replace(**engine.place(full)))
+    return engine, jax.block_until_ready(state)

@@ -66,6 +66,11 @@ class Camera:
         planes = model.geom_type == int(mujoco.mjtGeom.mjGEOM_PLANE)
         for material in set(model.geom_matid[planes]) - {-1}:
             model.mat_texuniform[material], model.mat_texrepeat[material] = True, 1
+            # A robot is hard to see against black tiles.
+            for texture in set(model.mat_texid[material]) - {-1}:
+                size = model.tex_width * model.tex_height * model.tex_nchannel
+                pixels = model.tex_data[model.tex_adr[texture] :][: size[texture]]
+                pixels[:] = 170 + pixels // 4
         model.geom_size[planes, :2] = 0
         model.vis.quality.offsamples = 0
         self._renderer = mujoco.Renderer(model, height, width)
