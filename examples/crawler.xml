@@ -1,12 +1,12 @@
 <!-- A small four-legged robot: a box on four legs that swing fore and aft. -->
 <mujoco model="crawler">
-  <option timestep="0.005"/>
+  <option timestep="0.01"/>
   <default>
     <geom type="capsule" size="0.025" conaffinity="0" rgba="0.2 0.5 0.8 1"/>
     <joint axis="0 1 0" damping="0.3" armature="0.02"/>
-    <motor gear="6" ctrlrange="-1 1"/>
-    <default class="hip"><joint range="-45 45"/></default>
-    <default class="knee"><joint range="-45 45" stiffness="4"/></default>
+    <motor gear="12" ctrlrange="-1 1"/>
+    <default class="hip"><joint range="-45 45" stiffness="10"/></default>
+    <default class="knee"><joint range="-45 45" stiffness="10"/></default>
     <default class="thigh"><geom fromto="0 0 0 -0.08 0 -0.12"/></default>
     <default class="shin"><geom fromto="0 0 0 0.08 0 -0.12" rgba="0.9 0.5 0.2 1"/></default>
   </default>

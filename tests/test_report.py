@@ -56,12 +56,13 @@ def test_the_page_picks_what_pick_does(page):
 
     sweep = page.evaluate("Array.from({length: 101}, (_, at) => pick(at / 100).row.id)")
     assert sweep == [repertoire.pick(at / 100).id for at in range(101)]
-    box = page.query_selector("#map .nsewdrag").bounding_box()
     for cell, weight in ((9, "0.9"), (30, "0.25"), (55, "1")):
+        box = page.query_selector("#map .nsewdrag").bounding_box()
         x, y = whole.centroids[cell]
-        page.wait_for_timeout(400)  # Or Plotly takes it for a double click.
         page.mouse.click(box["x"] + x * box["width"], box["y"] + (1 - y) * box["height"])
-        page.wait_for_function(f"descriptor && Math.abs(descriptor[0] - {x}) < 1e-4")
+        page.wait_for_function(
+            f"descriptor && Math.abs(descriptor[0] - {x}) < 1e-4", timeout=10_000
+        )
         page.fill("#weight", weight)
         picked = json.loads(cli(*shlex.split(page.inner_text("#command"))[1:], "--json").stdout)
         assert (

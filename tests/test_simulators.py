@@ -23,26 +23,28 @@ def random_controllers(robot, count):
     return network, network.random(np.random.default_rng(0), count)
 
 
-def touching(env, robot):
-    pairs = [{env.model.geom(geom).name for geom in contact.geom} for contact in env.data.contact]
+def touching(model, data, robot):
+    pairs = [{model.geom(geom).name for geom in contact.geom} for contact in data.contact]
     return [{"floor", foot} in pairs for foot in robot.feet.values()]
 
 
-def check_step(env, robot, episodes, row, step, tolerance):
+def check_step(env, robot, episodes, row, step, tolerance, *, mjx=False):
     """Take the simulator's action in Gymnasium, and compare all that follows from it."""
     inner, action = env.unwrapped, np.asarray(episodes.action[row, step])
-    # The sensors read contacts as the last substep starts.
+    # MuJoCo's sensors read contacts as the last substep starts. Under RK4, MJX's read them in its
+    # last stage, which is what Gymnasium's `data.contact` holds.
     ghost = mujoco.MjData(inner.model)
     ghost.qpos, ghost.qvel, ghost.ctrl = inner.data.qpos, inner.data.qvel, action
     mujoco.mj_step(inner.model, ghost, robot.frame_skip - 1)
     mujoco.mj_forward(inner.model, ghost)
-    feet = touching(type("View", (), {"model": inner.model, "data": ghost}), robot)
     before = inner.data.qpos[0]
     observation, reward, terminated, _, info = env.step(action)
     np.testing.assert_allclose(
         episodes.observation[row, step + 1], observation[: robot.observations], atol=tolerance
     )
-    assert episodes.contacts[row, step].tolist() == feet
+    assert episodes.contacts[row, step].tolist() == touching(
+        inner.model, inner.data if mjx else ghost, robot
+    )
     assert episodes.velocity[row, step] == pytest.approx(
         (info["x_position"] - before) / inner.dt, abs=tolerance
     )
@@ -96,7 +98,7 @@ def test_brax_equals_gymnasium(robot):
     for row in range(6):
         for step in range(1, episodes.lived[row].sum()):
             env.unwrapped.set_state(*np.split(episodes.height[row, step - 1], [robot.positions]))
-            check_step(env, robot, episodes, row, step, 1e-2)
+            check_step(env, robot, episodes, row, step, 1e-2, mjx=True)
     assert 0 < episodes.contacts[episodes.lived].mean() < 1
 
     ours = jax.vmap(lambda key: physics.read(physics.reset(key)).observation)(

@@ -89,7 +89,7 @@ def test_the_posterior_trusts_trials_nearby_and_scales_the_prior_far_away():
 
 def test_adapting_beats_keeping_the_fastest():
     result = json.loads(
-        cli("adapt", "ant", "--disable", "front_left", "--episodes", 3, "--json").stdout
+        cli("adapt", "walker2d", "--weaken", "right=0.4", "--episodes", 3, "--json").stdout
     )
     assert len(result["trials"]) == 20 and result["trials"][0]["id"] == 0
-    assert result["speed"] > result["unadapted"]["speed"]
+    assert result["speed"] > 1.5 * abs(result["unadapted"]["speed"])

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 import logging
+import re
+import time
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +26,17 @@ def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
     log = logging.getLogger("absl")
     level = log.level
     log.setLevel(logging.CRITICAL)
-    try:
-        with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
-            checkpointer.save(path.absolute(), arrays)
-    except ValueError as error:  # How TensorStore reports a full disk.
-        raise OSError(str(error).split(" [")[0]) from error
-    finally:
-        log.setLevel(level)
+    with contextlib.redirect_stderr(io.StringIO()):
+        try:
+            with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
+                checkpointer.save(path.absolute(), arrays)
+        except ValueError as error:  # How TensorStore reports a full disk.
+            # The other arrays are still being written, and each prints a traceback as it ends.
+            time.sleep(2)
+            cause = re.search(r": ([^:]+)$", str(error).split(" [")[0])
+            raise OSError(cause[1] if cause else str(error)) from error
+        finally:
+            log.setLevel(level)
     # Orbax notes the absolute path in this marker, and repertoires get shared.
     for marker in path.glob("commit_success.txt"):
         marker.write_text("Checkpoint commit was successful.\n")

@@ -74,8 +74,8 @@ function drawMap(row) {
     title: { text, font: { size: 12 } }, range: [0, 1], fixedrange: true,
     showgrid: false, zeroline: false, showticklabels: ticks,
   });
-  return Plotly.react("map", traces, {
-    shapes, margin, showlegend: false, hovermode: "closest", hoverdistance: -1,
+  Plotly.react("map", traces, {
+    shapes, margin, showlegend: false, hovermode: "closest", hoverdistance: -1, dragmode: false,
     xaxis: axis(labels[0], !dots.length), yaxis: axis(labels[1], labels[1] !== ""),
   }, config);
 }
@@ -143,7 +143,7 @@ function update() {
   showFigures(row);
   drawFront(front, row);
   drawFootfalls(motion.footfalls);
-  return drawMap(row);
+  drawMap(row);
 }
 
 // Seen from the side and a little from above, so that a robot's far legs show.
@@ -209,9 +209,16 @@ element("copy").addEventListener("click", async () => {
     element("copy").textContent = "Press Ctrl-C";
   }
 });
-update().then((map) => map.on("plotly_click", ({ points }) => {
-  descriptor = data.centroids[points[0].pointIndex].map((value) => Number(value.toFixed(4)));
+// The nearest centre in the map's own coordinates is the cell under the pointer.
+element("map").addEventListener("pointerdown", (event) => {
+  const box = element("map").querySelector(".nsewdrag").getBoundingClientRect();
+  const x = (event.clientX - box.left) / box.width;
+  const y = (box.bottom - event.clientY) / box.height;
+  if (Math.min(x, y) < 0 || Math.max(x, y) > 1) return;
+  const cell = argmin(data.map.centres.map((centre) => Math.hypot(centre[0] - x, centre[1] - y)));
+  descriptor = data.centroids[cell].map((value) => Number(value.toFixed(4)));
   update();
-}));
+}, true);
+update();
 drawCurves();
 requestAnimationFrame(animate);

@@ -1,6 +1,6 @@
 """Changing controller in the middle of an episode.
 
-Swapping controllers at an arbitrary moment topples a biped about every fifth time. So a change
+Swapping controllers at an arbitrary moment often topples a biped. So a change
 goes through the repertoire by small hops between like gaits, and each hop waits for the phase
 of the stride at which the two controllers most nearly agree.
 """
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 SAFE_HOP = 0.15
 """A distance in relative speed and descriptor that costs no more than the shortest hop."""
 HOP_COST = 0.02
-STRIDE_SECONDS = 0.45
+STRIDE_SECONDS = 0.6
 """How long two controllers are compared before a hop: about one stride."""
-BLEND_SECONDS = 0.04
+BLEND_SECONDS = 0.15
 
 CATCH_UP_SECONDS = 3.0
 """A tracker aims to make up lost distance in this time."""

@@ -81,6 +81,14 @@ _TUNED: dict[str, Values] = {
     | {"alive_bonus": 1.0, "sprint_price": 0.2, "warm_up_speed": 2.4, "speed_scale": 6.0},
 }
 
+_UNTUNED: Values = {
+    "exploration_noise": 0.35,
+    "actor_rate": 1e-3,
+    "action_penalty": 0.003,
+    "sprint_price": 0.05,
+}
+"""For a user's robot. One that stands by itself needs bolder exploration to start moving."""
+
 PRESETS: dict[str, Values] = {
     "smoke": _QUICK
     | {
@@ -138,7 +146,7 @@ def preset_values(preset: str, robot: str, algo: str) -> Values:
         # A robot's tuning replaces what a preset inherits from `quick`, not the preset's own sizes.
         values |= {
             name: value
-            for name, value in _TUNED.get(robot, {}).items()
+            for name, value in _TUNED.get(robot, _UNTUNED).items()
             if values.get(name) == _QUICK.get(name)
         }
     if algo == "mome-p2c":
