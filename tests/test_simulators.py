@@ -53,10 +53,9 @@ def check_step(env, robot, episodes, row, step, tolerance, *, mjx=False):
         + robot.healthy_reward * (not terminated)
         - robot.control_cost * (action**2).sum()
     )
-    # Ant's reward also has a contact cost, and reads a position from before the step's very end.
-    assert ours == pytest.approx(
-        reward - info.get("reward_contact", 0), abs=0.03 if robot.name == "ant" else tolerance
-    )
+    # Ant's reward also has a contact cost, and reads its speed from before the step's very end.
+    early = info["x_velocity"] - (info["x_position"] - before) / inner.dt
+    assert ours == pytest.approx(reward - info.get("reward_contact", 0) - early, abs=tolerance)
     assert terminated == (episodes.fell[row] and episodes.lived[row].sum() == step + 1)
 
 

@@ -122,6 +122,7 @@ class SpeedTracker(SwitchingAgent):
         robot = repertoire.stored.robot
         self._front = picking.pick(repertoire.stored).front
         self._speed_at = robot.positions - robot.hidden_positions
+        self._target_speed, self._behind, self._arrived = -1.0, 0.0, False
         self.target_speed = target_speed
         super().__init__(repertoire)
 
@@ -132,7 +133,9 @@ class SpeedTracker(SwitchingAgent):
 
     @target_speed.setter
     def target_speed(self, value: float) -> None:
-        self._target_speed, self._behind = number(value, "The target speed", 0), 0.0
+        speed = number(value, "The target speed", 0)
+        if speed != self._target_speed:
+            self._target_speed, self._behind, self._arrived = speed, 0.0, False
 
     def reset(self) -> None:
         self._behind = 0.0
@@ -148,7 +151,10 @@ class SpeedTracker(SwitchingAgent):
         # The limit keeps a standing start from being paid back with a long sprint.
         limit = CATCH_UP_SECONDS * 0.15 * max(self._front[0].speed, 0.5)
         lag = (self._target_speed - float(observation[self._speed_at])) * self._dt
-        self._behind = min(max(self._behind + lag, -limit), limit)
+        # What is lost on the way to a new target speed is not chased.
+        self._arrived = self._arrived or self.current is self._wanted()
+        if self._arrived:
+            self._behind = min(max(self._behind + lag, -limit), limit)
         if (
             self._since_hop % (2 * self._stride) == 0
             and (wanted := self._wanted()) is not self.target
