@@ -123,15 +123,8 @@ def _curves(comparison: Comparison) -> Any:
                 comparison.curves(method, "seconds"),
             )
             _band(by_work, comparison.evaluations, curves, **style)
-            clock = np.linspace(
-                seconds[:, 0].max(), max(seconds[:, 0].max(), seconds[:, -1].min()), 200
-            )
-            _band(
-                by_time,
-                clock,
-                np.array([np.interp(clock, *run) for run in zip(seconds, curves, strict=True)]),
-                **style,
-            )
+            # Seeds differ in time, most of all the one that compiles, so use the median's clock.
+            _band(by_time, np.median(seconds, 0), curves, **style)
         by_work.set(title=title, xlabel="evaluations")
         by_time.set(xlabel="wall time (s)")
     _legend(figure, panels[0, 0])
