@@ -91,8 +91,7 @@ def eligible(
         raise NoControllerError(
             f"No controller has a fall rate of at most {max_fall_rate:g}. The steadiest has "
             f"{best.fall_rate:.2f}, at {best.speed:.2f} m/s. Raise --max-fall-rate "
-            "(max_fall_rate=), "
-            "or train for longer."
+            "(max_fall_rate=), or train for longer."
         )
     limits = [f"speed of at least {min_speed:g} m/s"] * (min_speed > -np.inf)
     limits += [f"energy of at most {max_energy:g}"] * (max_energy < np.inf)

@@ -70,9 +70,8 @@ def differences(origin: Origin, env: Any) -> list[str]:
     if space.shape not in ((robot.observations,), (robot.observations + robot.extra_observations,)):
         raise InputError(
             f"The environment's observations have shape {space.shape}, but the controller takes "
-            "the "
-            f"{robot.observations} numbers of {origin.env_id}. Remove the wrapper or option that "
-            "changes them."
+            f"the {robot.observations} numbers of {origin.env_id}. Remove the wrapper or option "
+            "that changes them."
         )
     theirs, ours = (
         getattr(inner, "simulator", "MuJoCo"),

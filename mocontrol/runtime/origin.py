@@ -41,8 +41,7 @@ class Origin:
             return None
         return (
             f"These figures were measured in Brax's own physics ({self.simulator}), and do not "
-            "hold "
-            f"in stock {self.robot.env_id}. Use agent.make_env()."
+            f"hold in stock {self.robot.env_id}. Use agent.make_env()."
         )
 
     def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:

@@ -70,8 +70,7 @@ def check_fits(settings: Settings, robot: Robot, device_bytes: int | None) -> in
     if needed > available:
         raise InputError(
             f"This run needs about {needed / 1e9:,.1f} GB of memory, and there are "
-            f"{available / 1e9:.1f} GB. "
-            f"The largest part, {factor * parts[largest] / 1e9:,.1f} GB, comes from {largest}: "
-            "lower that with --set."
+            f"{available / 1e9:.1f} GB. The largest part, {factor * parts[largest] / 1e9:,.1f} "
+            f"GB, comes from {largest}: lower that with --set."
         )
     return needed

@@ -56,9 +56,8 @@ class Settings(BaseModel):
     scoring: Literal["paper", "deployment"] = _setting(
         "paper",
         "`paper` sums over the steps lived, with energy as a weighted 2-norm. `deployment` "
-        "averages "
-        "the figures that users see, and scores the steps after a fall or a roll-over as the "
-        "worst.",
+        "averages the figures that users see, and scores the steps after a fall or a roll-over "
+        "as the worst.",
     )
     fixed_start: bool = _setting(True, "Start every training episode from the same state.")
     integrator: Literal["euler", "stock"] = _setting(
