@@ -19,7 +19,9 @@ PAPER_REFERENCE = {
     "hopper": {"speed": -50.0, "energy": -2.0},
     "walker2d": {"speed": -210.0, "energy": -15.0},
 }
-"""The paper's hypervolume reference points."""
+"""The paper's hypervolume reference points: the lowest sums it saw over `PAPER_STEPS` steps."""
+
+PAPER_STEPS = 1000
 
 FALL_DISCOUNT = 0.5
 """What the progress of an episode that ends in a fall is worth under `deployment` scoring.
@@ -77,10 +79,11 @@ class Task:
         """The point that hypervolume is measured from."""
         worst = self._worst() * self.gains * self.weights * self.duration
         published = PAPER_REFERENCE.get(self.robot.name, {}) if self.scoring == "paper" else {}
+        # Shorter episodes have smaller sums. Unscaled, the point would lie so far below them
+        # that every front had nearly the same hypervolume.
+        scaled = {name: value * self.length / PAPER_STEPS for name, value in published.items()}
         names = [each.name for each in self.objectives]
-        return np.array(
-            [published.get(n, w) for n, w in zip(names, worst, strict=True)], np.float32
-        )
+        return np.array([scaled.get(n, w) for n, w in zip(names, worst, strict=True)], np.float32)
 
     def _worst(self) -> np.ndarray:
         return np.array([each.worst for each in self.searched], np.float32)
