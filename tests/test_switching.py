@@ -42,6 +42,15 @@ def test_a_tracker_follows_its_target():
         assert speed == pytest.approx(agent.target_speed, abs=0.25)
 
 
+def test_a_tracker_that_is_reset_equals_a_new_one():
+    repertoire = mocontrol.load("halfcheetah")
+    agent, env, speeds = repertoire.tracking(4.0), repertoire.make_env(), []
+    for _ in range(2):
+        speeds.append(mean_speed(agent, env, env.reset(seed=0)[0], 200)[1])
+        agent.reset()
+    assert speeds[0] == speeds[1]
+
+
 @pytest.mark.filterwarnings("ignore:.*infinity", "ignore:.*normalized")
 def test_the_preference_environment():
     check_env(

@@ -44,6 +44,27 @@ def compile_spec(spec: mujoco.MjSpec) -> mujoco.MjModel:
         return spec.compile()
 
 
+class Motors:
+    """The motors of a compiled model that steps every `dt` seconds."""
+
+    def __init__(self, mj: mujoco.MjModel, dt: float) -> None:
+        self.mj, self.dt = mj, dt
+        self._positions = mj.jnt_qposadr[mj.actuator_trnid[:, 0]]
+        self._force_range = np.where(
+            mj.actuator_forcelimited[:, None], mj.actuator_forcerange, [-np.inf, np.inf]
+        )
+
+    def power(self, before: Array, after: Array, action: Array, xp: Any = np) -> Array:
+        """Sum over motors of |torque x joint speed| in W, for a step between two `qpos`."""
+        mj, at = self.mj, self._positions
+        gear, bias = mj.actuator_gear[:, 0], mj.actuator_biasprm
+        length = gear * (after[..., at] + before[..., at]) / 2
+        speed = gear * (after[..., at] - before[..., at]) / self.dt
+        force = mj.actuator_gainprm[:, 0] * action + bias[:, 0]
+        force = xp.clip(force + bias[:, 1] * length + bias[:, 2] * speed, *self._force_range.T)
+        return abs(force * speed).sum(-1)
+
+
 class Model:
     """The robot's MJCF with one contact sensor per foot, last in `sensordata`.
 
@@ -70,23 +91,13 @@ class Model:
         self.pose = np.array(
             mj.key(robot.start_keyframe).qpos if robot.start_keyframe else mj.qpos0
         )
-        self._motor_positions = mj.jnt_qposadr[mj.actuator_trnid[:, 0]]
-        self._force_range = np.where(
-            mj.actuator_forcelimited[:, None], mj.actuator_forcerange, [-np.inf, np.inf]
-        )
+        self._motors = Motors(mj, self.dt)
 
     def contacts(self, sensordata: Array) -> Array:
         return sensordata[..., -len(self.robot.feet) :] > 0
 
     def power(self, before: Array, after: Array, action: Array, xp: Any = np) -> Array:
-        """Sum over motors of |torque x joint speed| in W, for a step between two `qpos`."""
-        mj, at = self.mj, self._motor_positions
-        gear, bias = mj.actuator_gear[:, 0], mj.actuator_biasprm
-        length = gear * (after[..., at] + before[..., at]) / 2
-        speed = gear * (after[..., at] - before[..., at]) / self.dt
-        force = mj.actuator_gainprm[:, 0] * action + bias[:, 0]
-        force = xp.clip(force + bias[:, 1] * length + bias[:, 2] * speed, *self._force_range.T)
-        return abs(force * speed).sum(-1)
+        return self._motors.power(before, after, action, xp)
 
     def observation_scaling(self) -> tuple[np.ndarray, np.ndarray]:
         """A centre and a scale that bring each observed number to about unit size.

@@ -9,7 +9,7 @@ import numpy as np
 
 from mocontrol.repertoire.table import cost_of_transport
 from mocontrol.robots import EPISODE_STEPS
-from mocontrol.robots.model import Model
+from mocontrol.robots.model import Motors
 from mocontrol.runtime.compatibility import identify
 
 
@@ -33,8 +33,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         self._brax = hasattr(inner, "simulator")
         if not self._brax:
             model = inner.model
-            self._motors = Model(robot)
-            self._motors.mj, self._motors.dt = model, inner.dt  # Its motors may be damaged.
+            self._motors = Motors(model, inner.dt)  # The environment's, which may be damaged.
             self._floor = model.geom(robot.floor).id
             self._geoms = np.array([model.geom(name).id for name in robot.feet.values()])
         self._length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS

@@ -138,7 +138,7 @@ class SpeedTracker(SwitchingAgent):
             self._target_speed, self._behind, self._arrived = speed, 0.0, False
 
     def reset(self) -> None:
-        self._behind = 0.0
+        self._behind, self._arrived = 0.0, False
         self._head_for(self._wanted())
         super().reset()
 
