@@ -65,6 +65,20 @@ def test_it_says_when_seeds_are_too_few_and_refuses_other_tasks(tiny_run):
         compare_runs([Path("grid")])
 
 
+def test_it_refuses_scores_from_another_reference_point(tiny_run):
+    for seed in (0, 1):
+        fake_run(tiny_run, "mome", seed, 1)
+    path = Path("grid/mome-1-0")
+    manifest = store.read_manifest(path)
+    del manifest["training"]["settings"]["rhythm_rate"]
+    sealed.write_index(path / store.MANIFEST, store.FORMAT, 1, manifest)
+    assert list(compare_runs([Path("grid")])[0].methods) == ["mome"]
+    manifest["training"]["reference"] = [-50.0, -2.0]
+    sealed.write_index(path / store.MANIFEST, store.FORMAT, 1, manifest)
+    with pytest.raises(mocontrol.InputError, match="hypervolumes start from"):
+        compare_runs([Path("grid")])
+
+
 def test_a_grid_goes_on_where_it_stopped():
     arguments = (
         "grid",

@@ -72,6 +72,11 @@ def test_the_paper_preset_is_the_paper(robot, genes, reference):
     )
 
 
+def test_the_reference_point_shrinks_with_the_episode():
+    _, task, _ = search_for(ROBOTS["halfcheetah"], preset="paper", episode_length=250)
+    assert task.reference.tolist() == [-500, -200]
+
+
 @pytest.mark.parametrize(
     ("algo", "container", "crowding", "directions"),
     [

@@ -38,6 +38,8 @@ class Run:
     history: dict[str, np.ndarray]
     front: np.ndarray
     """Scores of the final archive's global front."""
+    origin: tuple[float, ...] = ()
+    """The reference point of its hypervolumes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +140,9 @@ def _read_run(path: Path) -> Run:
     training = store.read_manifest(locate(path).path)["training"]
     if not (history := read_history(path)):
         raise StorageError(f"{path / METRICS_FILE} is missing or empty. Compare whole run folders.")
-    return Run(path, training["settings"], history, np.array(training["archive_front"]))
+    settings = {"rhythm_rate": 0.0} | training["settings"]  # Not every manifest records it.
+    front, origin = np.array(training["archive_front"]), tuple(training.get("reference", ()))
+    return Run(path, settings, history, front, origin)
 
 
 def _expand(path: Path) -> list[Path]:
@@ -195,6 +199,12 @@ def _compare(robot: str, runs: list[Run], reference: str | None) -> Comparison:
             raise InputError(
                 f"{first.path} and {run.path} are not comparable: they differ in {details}. "
                 "Compare them apart."
+            )
+        if run.origin != first.origin:
+            raise InputError(
+                f"{first.path} and {run.path} are not comparable: their hypervolumes start from "
+                f"{first.origin} and {run.origin}. Train them with one release and one set of "
+                "objectives."
             )
     methods = _methods(runs)
     if reference is not None and reference not in methods:
