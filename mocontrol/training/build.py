@@ -13,6 +13,8 @@ from mocontrol.simulators import usable_cores
 from mocontrol.training.assembly import assemble
 from mocontrol.training.engine import Engine
 from mocontrol.training.hardware import Hardware, learner_threads
+from mocontrol.training.oscillators import Oscillators
+from mocontrol.training.rhythms import Rhythms
 from mocontrol.training.settings import Settings
 from mocontrol.training.task import Task
 
@@ -56,3 +58,12 @@ def build_engine(
         mesh=hardware.mesh(),
     )
     return Engine(search, task, simulator, settings.fixed_start)
+
+
+def build_rhythms(settings: Settings, engine: Engine) -> Rhythms | None:
+    if not settings.rhythm_rate:
+        return None
+    task = engine.task
+    simulator = simulators.for_search("mujoco", task.robot, euler=False, stop_overturned=True)
+    family = Oscillators(Model(task.robot), task.network)
+    return Rhythms(family, task, simulator, engine.search.archive.centroids, settings.seed)

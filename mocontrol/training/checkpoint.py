@@ -76,8 +76,19 @@ def saved(run: Path) -> list[Path]:
     return sorted(path for path in (run / _FOLDER).glob("*") if re.fullmatch(r"\d{9}", path.name))
 
 
-def save(run: Path, header: Header, state: Any, centroids: np.ndarray, *, keep: int = KEEP) -> None:
-    """Write host arrays `state`, then prune older checkpoints. Raises `OSError` if that fails."""
+def save(
+    run: Path,
+    header: Header,
+    state: Any,
+    centroids: np.ndarray,
+    *,
+    keep: int = KEEP,
+    beside: Any = None,
+) -> None:
+    """Write the host arrays `state` and `beside`, then prune older checkpoints.
+
+    Raises `OSError` if that fails.
+    """
     import jax
 
     final, draft = run / _FOLDER / f"{header.iteration:09d}", run / _FOLDER / ".draft"
@@ -85,9 +96,8 @@ def save(run: Path, header: Header, state: Any, centroids: np.ndarray, *, keep: 
         shutil.rmtree(draft, ignore_errors=True)
         try:
             draft.mkdir(parents=True)
-            arrays = {
-                _name(path): leaf for path, leaf in jax.tree.leaves_with_path(state) if leaf.size
-            }
+            leaves = jax.tree.leaves_with_path(state) + jax.tree.leaves_with_path(beside)
+            arrays = {_name(path): leaf for path, leaf in leaves if leaf.size}
             write_arrays(draft / "state", arrays | {"centroids": centroids})
             content = {
                 "iteration": header.iteration,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.metadata
 import itertools
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -43,11 +43,18 @@ def _in_turns(*queues: Any) -> list[Any]:
     return [item for turn in itertools.zip_longest(*queues) for item in turn if item is not None]
 
 
-def candidates(search: Search, state: State, inherited: np.ndarray, limit: int) -> np.ndarray:
+def candidates(
+    search: Search,
+    state: State,
+    inherited: np.ndarray,
+    limit: int,
+    found: Iterable[np.ndarray] = (),
+) -> np.ndarray:
     """Genotypes worth verifying, rounded as they will be stored, the most promising first.
 
-    Four sources take turns: the archive's global fronts from the outermost inwards, each cell's
-    best, the final actor at random goals, and the repertoire that the run started from.
+    The sources take turns: the archive's global fronts from the outermost inwards, each cell's
+    best, the final actor at random goals, the repertoire that the run started from, and what a
+    side search `found`.
     """
     members = state.passive or state.members
     slots, scores = np.flatnonzero(members.valid), np.asarray(members.scores)
@@ -74,7 +81,7 @@ def candidates(search: Search, state: State, inherited: np.ndarray, limit: int) 
     genotypes = np.asarray(members.genotypes)
     queues = [[genotypes[slot] for slot in queue] for queue in (layers, by_cell)]
     unique: dict[bytes, np.ndarray] = {}
-    for genotype in _in_turns(inherited, *queues, actors):
+    for genotype in _in_turns(inherited, *queues, actors, found):
         with np.errstate(over="ignore"):
             rounded = genotype.astype(store.WEIGHT_TYPE)
         if np.isfinite(rounded).all() and len(unique) < limit:
@@ -132,6 +139,7 @@ def verify_and_export(
     deadline: float | None,
     report: Callable[[float, str], None],
     record: dict[str, Any],
+    found: Iterable[np.ndarray] = (),
 ) -> None:
     """Verify the candidates of `state` (host arrays). `record` is added to the manifest."""
     members, centroids = state.passive or state.members, search.archive.centroids
@@ -139,7 +147,7 @@ def verify_and_export(
     plan = Plan(
         settings.cell_episodes, settings.front_episodes, settings.export_size, settings.front_size
     )
-    genotypes = candidates(search, state, inherited, settings.candidates)
+    genotypes = candidates(search, state, inherited, settings.candidates, found)
     verification = Verification(bench, genotypes, centroids, plan, report)
     if not len(genotypes) or not len(kept := verification.run(deadline)):
         raise TrainingError(

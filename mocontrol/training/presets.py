@@ -55,8 +55,9 @@ _TUNED: dict[str, Values] = {
         "action_penalty": 0.02,
         "sprint_price": 0.7,
         "pace_price": 1.0,
-        "gait_share": 0.3,
+        "gait_share": 0.15,
         "sprint_share": 0.45,
+        "rhythm_rate": 0.5,
         "warm_up_speed": 2.4,
         "verification_share": 0.27,
         "speed_scale": 6.0,
@@ -103,6 +104,7 @@ PRESETS: dict[str, Values] = {
         "critic_steps": 50,
         "gradient_steps": 4,
         "episode_length": 60,
+        "rhythm_rate": 0.0,
         "candidates": 8,
         "export_size": 6,
         "cell_episodes": 2,
@@ -149,6 +151,8 @@ def preset_values(preset: str, robot: str, algo: str) -> Values:
             for name, value in _TUNED.get(robot, _UNTUNED).items()
             if values.get(name) == _QUICK.get(name)
         }
+    if algo not in ("mome-pgx", "mome-pgx-adaptive"):
+        values.pop("rhythm_rate", None)
     if algo == "mome-p2c":
         values |= {"conditioning": "preferences", "injection_share": 0.25}
     elif algo == "mome-pgx-adaptive":

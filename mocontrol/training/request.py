@@ -17,6 +17,7 @@ from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate
 from mocontrol.robots import Robot
 from mocontrol.robots import builtin as builtin_robot
+from mocontrol.simulators import BRAX_OWN
 from mocontrol.text import items, number, read_toml
 from mocontrol.training import folder as run_folder
 from mocontrol.training.memory import check_fits
@@ -99,7 +100,12 @@ class Request:
     def settings(self, *, accelerator: bool) -> Settings:
         if self.stored is not None:
             return resolve_resumed(self.stored, self.robot.name, self.given)
-        return resolve(self.robot.name, self.given, accelerator=accelerator)
+        settings = resolve(self.robot.name, self.given, accelerator=accelerator)
+        if not settings.rhythm_rate or not (needed := _rhythms_need(settings, self.robot)):
+            return settings
+        if "rhythm_rate" in self.given:
+            raise InputError(f"rhythm_rate needs {needed}. Set rhythm_rate=0.")
+        return settings.model_copy(update={"rhythm_rate": 0.0})
 
     def objectives(self, settings: Settings) -> tuple[Objective, ...]:
         unmet = (
@@ -144,6 +150,14 @@ class Request:
             require("tensorboardX", "tensorboard")
         # An accelerator's own limit is checked once JAX has found it; the host needs the room too.
         check_fits(settings, self.robot, None)
+
+
+def _rhythms_need(settings: Settings, robot: Robot) -> str | None:
+    from mocontrol.training.oscillators import obstacle
+
+    if settings.simulator in BRAX_OWN:
+        return "Gymnasium's own physics, as in --simulator mujoco or brax"
+    return obstacle(robot, settings.policy_hidden)
 
 
 def _source(which: str, robot: Robot) -> store.Stored:

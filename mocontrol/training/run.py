@@ -118,11 +118,12 @@ def execute(
             progress.say(f"Resuming from iteration {saved.header.iteration}.")
             network = saved.header.network
             centroids = saved.array("centroids", (settings.cells, len(descriptor.names)))
+        engine = build.build_engine(
+            settings, request.robot, network, objectives, descriptor, machine, centroids
+        )
         run = trainer.Trainer(
             settings=settings,
-            engine=build.build_engine(
-                settings, request.robot, network, objectives, descriptor, machine, centroids
-            ),
+            engine=engine,
             folder=path,
             cluster=cluster,
             progress=progress,
@@ -131,6 +132,7 @@ def execute(
             resume_command=folder.resume_command(request.robot_argument, path),
             inherited=inherited,
             device=machine.describe(),
+            rhythms=build.build_rhythms(settings, engine) if cluster.writes else None,
         )
         state = run.restore(saved)
         del saved  # Its bytes are as large as the state.

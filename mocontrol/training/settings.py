@@ -128,6 +128,13 @@ class Settings(BaseModel):
     overlap: bool = _acceleration(
         False, "Train the critics beside the physics, on data one iteration old."
     )
+    rhythm_rate: float = _acceleration(
+        0.0,
+        "Generations per iteration of a side search for slow gaits, among rhythmic controllers. "
+        "For robots in three dimensions that stand by themselves.",
+        ge=0,
+        le=100,
+    )
 
     # Details of the accelerations
     exploration_noise: float = _setting(

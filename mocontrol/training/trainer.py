@@ -21,6 +21,7 @@ from mocontrol.training.engine import Engine, fetch
 from mocontrol.training.export import archive_metrics, verify_and_export
 from mocontrol.training.folder import Logs
 from mocontrol.training.progress import Progress, Status, duration
+from mocontrol.training.rhythms import Rhythms, RhythmState
 from mocontrol.training.settings import Settings
 from mocontrol.training.signals import StopRequest
 
@@ -47,14 +48,22 @@ class Trainer:
     """Genotypes of the repertoire that the run starts from; may have no rows."""
     device: str
     iteration: int = 0
+    rhythms: Rhythms | None = None
+    """The side search. Only the process that writes the repertoire runs it."""
 
     def restore(self, saved: checkpoint.Checkpoint | None) -> State:
         """The state to go on from. Time already spent counts against the limit."""
         if saved is None:
             return self.engine.init(self.settings.seed)  # type: ignore[no-any-return]
         self.iteration, self.started = saved.header.iteration, self.started - saved.header.seconds
+        if self.rhythms:
+            stored = saved.state(self._side_state())["rhythms"]
+            self.rhythms.state = jax.tree.map(np.array, stored)
         template = jax.eval_shape(self.engine.init, 0)
         return self.engine.place(saved.state(template))  # type: ignore[no-any-return]
+
+    def _side_state(self) -> dict[str, RhythmState]:
+        return {"rhythms": self.rhythms.state} if self.rhythms else {}
 
     @property
     def elapsed(self) -> float:
@@ -94,6 +103,8 @@ class Trainer:
                 began, founders = self.elapsed, self._founders()
                 state = engine.step(state, breed if founders is None else engine.founders(founders))
                 self.iteration += 1
+                if self.rhythms:  # JAX may still be training the critics.
+                    self.rhythms.advance(s.rhythm_rate * self.iteration)
                 row = self._metrics(state)
                 if logs:
                     logs.append(row)
@@ -178,8 +189,9 @@ class Trainer:
                 self.folder / "checkpoints",
                 f"Earlier checkpoints are intact: {self.resume_command}",
             ):
+                centroids = self.engine.search.archive.centroids
                 checkpoint.save(
-                    self.folder, header, host, self.engine.search.archive.centroids, keep=keep
+                    self.folder, header, host, centroids, keep=keep, beside=self._side_state()
                 )
         return host
 
@@ -219,6 +231,7 @@ class Trainer:
                 self.engine.search,
                 state,
                 inherited=self.inherited,
+                found=self.rhythms.genotypes() if self.rhythms else (),
                 deadline=deadline,
                 report=report,
                 record=record,
