@@ -113,3 +113,17 @@ def test_a_deadline_that_has_passed_still_gives_measured_controllers():
     )
     assert len(pretend.seeds) == 64 and episodes.min() >= 2
     np.testing.assert_allclose(figures.speed, 1 + kept / 100)
+
+
+def test_a_cells_walker_does_not_wait_for_a_front_that_keeps_falling():
+    pretend.seeds, turns = [], []
+    fallers = [[1 + at / 30, 0, 0.1 + at / 100, 0.3, 0.2] for at in range(95)]
+    verification = Verification(
+        Bench(task(), SimpleNamespace(run=pretend, on_device=False)),
+        np.array([*fallers, [0.6, 0, 2, 0.8, 0]]),
+        np.array([[0.25], [0.75]]),
+        Plan(6, 40, 50, 5),
+        lambda *_: turns.append(verification.measured.count.copy()),
+    )
+    verification.run(None)
+    assert [count[-1] for count in turns if count.any()][:2] == [4, 6]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.metadata
-import itertools
 import platform
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
@@ -25,7 +24,7 @@ from mocontrol.training.evidence import Bench
 from mocontrol.training.hardware import LIBRARIES
 from mocontrol.training.settings import Settings
 from mocontrol.training.task import Task
-from mocontrol.training.verification import Plan, Verification
+from mocontrol.training.verification import Plan, Verification, in_turns
 
 
 def library_versions() -> dict[str, str]:
@@ -37,10 +36,6 @@ def library_versions() -> dict[str, str]:
 def archive_metrics(search: Search, task: Task, scores: np.ndarray, valid: np.ndarray) -> Metrics:
     fronts = search.archive.fronts
     return measure(fronts(scores), fronts(valid), task.reference)
-
-
-def _in_turns(*queues: Any) -> list[Any]:
-    return [item for turn in itertools.zip_longest(*queues) for item in turn if item is not None]
 
 
 def candidates(
@@ -72,7 +67,7 @@ def candidates(
         rest = np.setdiff1d(rest, front)
     ordered = slots[np.argsort(-scores[slots, 0], kind="stable")]
     cells = ordered // search.archive.front_size
-    by_cell = _in_turns(*(ordered[cells == cell] for cell in dict.fromkeys(cells)))
+    by_cell = in_turns(*(ordered[cells == cell] for cell in dict.fromkeys(cells)))
     actors: Any = []
     if search.td3 and search.td3.goals.size:
         actors = np.asarray(
@@ -81,7 +76,7 @@ def candidates(
     genotypes = np.asarray(members.genotypes)
     queues = [[genotypes[slot] for slot in queue] for queue in (layers, by_cell)]
     unique: dict[bytes, np.ndarray] = {}
-    for genotype in _in_turns(inherited, *queues, actors, found):
+    for genotype in in_turns(inherited, *queues, actors, found):
         with np.errstate(over="ignore"):
             rounded = genotype.astype(store.WEIGHT_TYPE)
         if np.isfinite(rounded).all() and len(unique) < limit:

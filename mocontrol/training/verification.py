@@ -11,6 +11,7 @@ import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,11 @@ class Plan:
     front_episodes: int
     export_size: int
     front_size: int
+
+
+def in_turns(*queues: Any) -> list[Any]:
+    """The first of each queue, then the second of each, and so on."""
+    return [item for turn in itertools.zip_longest(*queues) for item in turn if item is not None]
 
 
 class Verification:
@@ -199,9 +205,12 @@ class Verification:
             plan.front_episodes
         )
         wanted[front] = plan.front_episodes
-        return np.repeat(
-            leaders, np.clip((wanted - count)[leaders], 0, np.clip(count[leaders], 4, 8))
-        )
+        # Each cell's fastest walker takes turns with the front, which could otherwise spend all
+        # the time on replacing members that fall.
+        walkers = self._by_cell(figures, holders[figures.speed[holders] >= WALKING_SPEED], 1)
+        urgent = in_turns(*(rows[count[rows] < wanted[rows]] for rows in (front, walkers)))
+        order = np.array(list(dict.fromkeys([*urgent, *leaders])), int)
+        return np.repeat(order, np.clip((wanted - count)[order], 0, np.clip(count[order], 4, 8)))
 
     def _final(self) -> np.ndarray:
         (figures, running), count, plan = self._standing(), self.measured.count, self.plan
