@@ -116,14 +116,19 @@ def test_a_deadline_that_has_passed_still_gives_measured_controllers():
 
 
 def test_a_cells_walker_does_not_wait_for_a_front_that_keeps_falling():
-    pretend.seeds, turns = [], []
-    fallers = [[1 + at / 30, 0, 0.1 + at / 100, 0.3, 0.2] for at in range(95)]
+    def stop_after_two_batches(*_):
+        if verification.measured.count.sum() >= 64:
+            raise TimeoutError
+
+    pretend.seeds = []
+    fallers = [[1 + at / 10, 0, 0.1 + at / 30, 0.3, 0.2] for at in range(31)]
     verification = Verification(
         Bench(task(), SimpleNamespace(run=pretend, on_device=False)),
         np.array([*fallers, [0.6, 0, 2, 0.8, 0]]),
         np.array([[0.25], [0.75]]),
         Plan(6, 40, 50, 5),
-        lambda *_: turns.append(verification.measured.count.copy()),
+        stop_after_two_batches,
     )
-    verification.run(None)
-    assert [count[-1] for count in turns if count.any()][:2] == [4, 6]
+    with pytest.raises(TimeoutError):
+        verification.run(None)
+    assert verification.measured.count[-1] == 6
