@@ -66,10 +66,7 @@ def test_the_folder_is_small(robot):
     assert sum(path.stat().st_size for path in files) <= 6e6
 
 
-FEW_GAITS = pytest.mark.xfail(strict=True, reason="Ant learns one family of gaits: docs/results.md")
-
-
-@pytest.mark.parametrize("robot", [pytest.param("ant", marks=FEW_GAITS), *list(ROBOTS)[1:]])
+@each_robot
 def test_walking_gaits_fill_two_fifths_of_the_cells(robot):
     repertoire = mocontrol.load(robot)
     centroids = repertoire.stored.centroids
