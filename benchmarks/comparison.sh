@@ -1,5 +1,5 @@
 #!/bin/sh
-# The paper's comparison with 4,096 evaluations a run for its 1,024,000. See docs/results.md.
+# The paper's comparison with 4,096 evaluations a run for its 1,024,000. See docs/comparison.md.
 # Usage: benchmarks/comparison.sh DIR. Run it again to go on where it stopped.
 set -eu
 out=${1:?Name a folder for the runs.}
