@@ -24,4 +24,4 @@ plain --robots halfcheetah \
     --algos pga-me,nsga2,spea2,mo-pga,mo-pga-forward,mo-pga-energy,mome-crowding
 default --robots halfcheetah,ant
 default --robots hopper,walker2d --set episode_length=500
-mocontrol compare "$out/plain" "$out/default" --out "$out/comparison"
+mocontrol compare "$out/plain" "$out/default" --out "$out/comparison" --force
