@@ -10,6 +10,7 @@ from conftest import ROOT, made_up, python
 
 import mocontrol
 from mocontrol.repertoire import sealed, store
+from mocontrol.runtime.trials import run_episodes
 
 FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
 
@@ -149,3 +150,31 @@ def test_a_checkpoint_of_format_1_resumes():
     after = Path("run/metrics.csv").read_text()
     assert resumed.stored.training["iterations"] == 5
     assert after.startswith(before) and after.count("\n") == 6
+
+
+@pytest.fixture
+def format_1_runs():
+    """Stopped runs of Ant (with rhythms) and of PGA-ME, and a finished one of a servo robot."""
+    shutil.unpack_archive(FIXTURE.parent / "format-1-runs.zip")
+
+
+@pytest.mark.parametrize(("robot", "run"), [("ant", "ant"), ("hopper", "pga-me")])
+def test_a_running_checkpoint_of_format_1_resumes(format_1_runs, robot, run):
+    before = Path(run, "metrics.csv").read_text()
+    resumed = mocontrol.train(robot, run, resume=True, progress=mocontrol.Progress())
+    after = Path(run, "metrics.csv").read_text()
+    assert resumed.stored.training["iterations"] == 4
+    assert after.startswith(before) and after.count("\n") == 5
+    if robot == "ant":  # Only its rhythms can walk yet.
+        assert resumed.pick(1).speed > 0.45
+
+
+def test_a_servo_robot_of_format_1_keeps_its_meaning(format_1_runs):
+    agent = mocontrol.load("servo").get(0)
+    (trial,) = run_episodes(agent, agent.make_env(), [0])
+    # As measured by the release that wrote it.
+    assert (trial.speed, trial.energy) == pytest.approx((0.00146117, 0.00590499), rel=1e-4)
+    resumed = mocontrol.train(
+        "servo.toml", "servo", resume=True, iterations=4, progress=mocontrol.Progress()
+    )
+    assert resumed.stored.robot == agent.origin.robot
