@@ -23,12 +23,12 @@ import numpy as np
 from mujoco import rollout
 from workload import peak_bytes, prepare, timed
 
+from mocontrol.hardware.devices import Hardware
 from mocontrol.search.networks import product
 from mocontrol.search.state import State
+from mocontrol.settings.resolve import parse_overrides
 from mocontrol.simulators import usable_cores
 from mocontrol.training.engine import Engine, fetch
-from mocontrol.training.hardware import Hardware
-from mocontrol.training.resolve import parse_overrides
 
 
 def product_rate(bfloat16: bool) -> float:

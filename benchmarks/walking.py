@@ -67,15 +67,9 @@ def train_quick(out: Path, seeds: int) -> list[Path]:
     runs = {out / f"{robot}-seed{seed}": (robot, seed) for seed in range(seeds) for robot in ROBOTS}
     for path, (robot, seed) in runs.items():
         if not (path / "manifest.json").exists():
-            command = [
-                "train",
-                robot,
-                "--seed",
-                str(seed),
-                "--out",
-                str(path),
-                *["--resume"] * path.exists(),
-            ]
+            command = ["train", robot, "--seed", str(seed), "--out", str(path)]
+            if path.exists():
+                command.append("--resume")
             subprocess.run(
                 [sys.executable, "-m", "mocontrol.cli", *command], check=True, stdout=sys.stderr
             )

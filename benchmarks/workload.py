@@ -15,9 +15,9 @@ import numpy as np
 from mocontrol.objectives import builtin_objective, foot_contacts
 from mocontrol.robots import builtin
 from mocontrol.search.state import State
+from mocontrol.settings.resolve import resolve
 from mocontrol.training import build, hardware
 from mocontrol.training.engine import Engine
-from mocontrol.training.resolve import resolve
 
 
 def timed(work: Callable[[], Any], repeats: int, *, warm: bool = True) -> float:

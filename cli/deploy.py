@@ -17,14 +17,11 @@ Seed = Annotated[
 ]
 
 
+@options.picks
 def run(
     repertoire: options.Which = None,
-    speed_weight: options.SpeedWeight = None,
-    weights: options.Weights = None,
-    descriptor: options.Descriptor = None,
-    min_speed: options.MinSpeed = None,
-    max_energy: options.MaxEnergy = None,
-    max_fall_rate: options.MaxFallRate = None,
+    *,
+    preference: options.Preference,
     id: options.Id = None,
     episodes: Annotated[
         int, typer.Option(metavar="N", min=1, max=100_000, help="Episodes to run.")
@@ -42,16 +39,7 @@ def run(
     from mocontrol.runtime import video as drawing
 
     loaded = mocontrol.load(repertoire)
-    agent = options.chosen_agent(
-        loaded,
-        id,
-        speed_weight=speed_weight,
-        weights=weights,
-        descriptor=descriptor,
-        min_speed=min_speed,
-        max_energy=max_energy,
-        max_fall_rate=max_fall_rate,
-    )
+    agent = options.chosen_agent(loaded, id, preference)
     if render and (video or not drawing.has_display()):
         raise mocontrol.InputError(
             "--render needs a display, and cannot go with --video. Use --video FILE alone."
@@ -112,32 +100,20 @@ def _comparison(
     return [("", "measured", "stored"), *rows, ("return", f"{measured['return']:.0f}", "")]
 
 
+@options.picks
 def export(
     out: Annotated[
         str, typer.Option(metavar="FILE", help="Ends in .npz or .onnx.", show_default=False)
     ],
     repertoire: options.Which = None,
-    speed_weight: options.SpeedWeight = None,
-    weights: options.Weights = None,
-    descriptor: options.Descriptor = None,
-    min_speed: options.MinSpeed = None,
-    max_energy: options.MaxEnergy = None,
-    max_fall_rate: options.MaxFallRate = None,
+    *,
+    preference: options.Preference,
     id: options.Id = None,
     force: options.Force = False,
 ) -> None:
     """Write one controller as a NumPy or ONNX file."""
     loaded = mocontrol.load(repertoire)
-    agent = options.chosen_agent(
-        loaded,
-        id,
-        speed_weight=speed_weight,
-        weights=weights,
-        descriptor=descriptor,
-        min_speed=min_speed,
-        max_energy=max_energy,
-        max_fall_rate=max_fall_rate,
-    )
+    agent = options.chosen_agent(loaded, id, preference)
     agent.export(out, overwrite=force)
     print(
         wording.source_line(loaded),
@@ -199,10 +175,10 @@ def adapt(
         options.print_json(identity | after | {"unadapted": before, "trials": tried})
         return
     rows = [
-        (at, id, f"{loaded.get(id).speed:.2f}", f"{trial.speed:.2f}" + " (fell)" * trial.fell)
+        (at, id, f"{loaded.get(id).speed:.2f}", f"{trial.speed:.2f}", "fell" if trial.fell else "")
         for at, (id, trial) in enumerate(result.trials, 1)
     ]
-    print(wording.table([("trial", "controller", "intact, m/s", "changed, m/s"), *rows]))
+    print(wording.table([("trial", "controller", "intact, m/s", "changed, m/s", ""), *rows]))
     print(
         f"On {episodes} fresh episodes of the changed robot, controller {result.agent.id} makes "
         f"{after['speed']:.2f} m/s (fall rate {after['fall_rate']:.2f}).\n"

@@ -18,7 +18,11 @@ def doctor(json: options.Json = False) -> None:
         options.print_json([asdict(finding) for finding in findings])
     else:
         rows = [
-            (each.level, each.subject, each.detail + f" Fix: {each.fix}" * bool(each.fix))
+            (
+                each.level,
+                each.subject,
+                f"{each.detail} Fix: {each.fix}" if each.fix else each.detail,
+            )
             for each in findings
         ]
         print(wording.table(rows))

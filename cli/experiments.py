@@ -91,9 +91,9 @@ def grid(
     overrides: options.Set = None,
 ) -> None:
     """Train algorithms x robots x seeds. Run it again to go on where it stopped."""
+    from mocontrol.settings.resolve import parse_overrides
     from mocontrol.text import items, shell_word
     from mocontrol.training.grid import parse_seeds, run_grid
-    from mocontrol.training.resolve import parse_overrides
 
     from .display import progress_display
 
@@ -103,6 +103,12 @@ def grid(
     }
     with progress_display() as progress:
         runs = run_grid(
-            out, items(robots), items(algos), parse_seeds(seeds), config, settings, progress
+            out,
+            robots=items(robots),
+            algorithms=items(algos),
+            seeds=parse_seeds(seeds),
+            config=config,
+            settings=settings,
+            progress=progress,
         )
     print(f"All {len(runs)} runs are finished. Next: mocontrol compare {shell_word(out)}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -80,6 +81,7 @@ def _facts(repertoire: Repertoire) -> dict[str, Any]:
         "descriptor_names": stored.descriptor,
         "motors": stored.robot.motors,
         "legs": list(stored.robot.legs),
+        "origins": dict(Counter(row.emitter for row in stored.rows).most_common()),
         "score_survived": verified / searched if searched else None,
         **stored.training,
     }
@@ -98,7 +100,7 @@ def info(repertoire: options.Which = None, json: options.Json = False) -> None:
         "robot": f"{facts['robot']}, deploys in {facts['env_id']}",
         "training": (
             f"{settings['algo']}, preset {settings['preset']}, seed {settings['seed']}, simulator "
-            f"{settings['simulator']}, on {facts['device']}"
+            f"{loaded.stored.simulator}, on {facts['device']}"
         ),
         "search": (
             f"{facts['iterations']:,} iterations, {facts['evaluations']:,} episodes, "
@@ -114,10 +116,12 @@ def info(repertoire: options.Which = None, json: options.Json = False) -> None:
             f"{facts['filled_cells']} of {facts['cells']} filled; walking gaits in "
             f"{facts['walking_coverage']:.0%}"
         ),
+        "made by": ", ".join(f"{name} {count}" for name, count in facts["origins"].items()),
         "verification": (
             f"{facts['verification']['screened']} candidates, "
             f"{facts['verification']['episodes']:,} episodes"
         ),
+        "audit": wording.audit_line(loaded) or "none",
         "MOQD score": (
             f"{facts['archive']['moqd_score']:.4g} in the archive, "
             f"{facts['verified']['moqd_score']:.4g} verified"

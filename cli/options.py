@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import json
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import typer
 
@@ -25,16 +29,6 @@ Which = Annotated[
         show_default=False,
     ),
 ]
-SpeedWeight = Annotated[str | None, _text("W", "From 0 (cheapest) to 1 (fastest). Default 0.5.")]
-Weights = Annotated[
-    str | None, _text("A,B,C", "One weight per objective, in place of --speed-weight.")
-]
-Descriptor = Annotated[str | None, _text("0.4,0.6", "Per foot, the share of time on the floor.")]
-MinSpeed = Annotated[str | None, _text("V", "Least speed, m/s.")]
-MaxEnergy = Annotated[str | None, _text("E", "Most energy (mean sum of squared actions).")]
-MaxFallRate = Annotated[
-    str | None, _text("P", "Largest share of episodes with a fall. Default 0.1.")
-]
 Id = Annotated[str | None, _text("ID", "A controller's id, in place of picking.", "--id")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value, and nothing else.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
@@ -51,14 +45,55 @@ Simulator = Annotated[
     str | None,
     _text(
         "NAME",
-        "mujoco (default on a CPU), brax (on an accelerator), brax-spring, brax-positional or "
-        "brax-generalized.",
+        "simd (default on a CPU), brax (on an accelerator), mujoco, brax-spring, brax-positional "
+        "or brax-generalized.",
     ),
 ]
 
 
-def chosen_agent(repertoire: Repertoire, id: str | None, **request: Any) -> Agent:
-    request = {name: value for name, value in request.items() if value is not None}
+@dataclass(frozen=True)
+class Preference:
+    """The options of every command that picks, under the names of `Repertoire.pick`."""
+
+    speed_weight: Annotated[
+        str | None, _text("W", "From 0 (cheapest) to 1 (fastest). Default 0.5.")
+    ]
+    weights: Annotated[
+        str | None, _text("A,B,C", "One weight per objective, in place of --speed-weight.")
+    ]
+    descriptor: Annotated[str | None, _text("0.4,0.6", "Per foot, the share of time on the floor.")]
+    min_speed: Annotated[str | None, _text("V", "Least speed, m/s.")]
+    max_energy: Annotated[str | None, _text("E", "Most energy (mean sum of squared actions).")]
+    max_fall_rate: Annotated[
+        str | None, _text("P", "Largest share of episodes with a fall. Default 0.1.")
+    ]
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+def picks(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer sees an option for each field of the command's parameter `preference`."""
+    hints = get_type_hints(Preference, include_extras=True)
+    signature, parameters = inspect.signature(command, eval_str=True), []
+    for parameter in signature.parameters.values():
+        if parameter.name == "preference":
+            for name, hint in hints.items():
+                parameters.append(parameter.replace(name=name, annotation=hint, default=None))
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def gathered(**options: Any) -> None:
+        command(preference=Preference(**{name: options.pop(name) for name in hints}), **options)
+
+    gathered.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+    return gathered
+
+
+def chosen_agent(repertoire: Repertoire, id: str | None, preference: Preference) -> Agent:
+    request = preference.given()
     if id is None:
         return repertoire.pick(**request)
     if request:

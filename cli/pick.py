@@ -15,29 +15,18 @@ if TYPE_CHECKING:
 STANDING_SPEED = 0.2
 
 
+@options.picks
 def pick(
     repertoire: options.Which = None,
-    speed_weight: options.SpeedWeight = None,
-    weights: options.Weights = None,
-    descriptor: options.Descriptor = None,
-    min_speed: options.MinSpeed = None,
-    max_energy: options.MaxEnergy = None,
-    max_fall_rate: options.MaxFallRate = None,
+    *,
+    preference: options.Preference,
     json: options.Json = False,
 ) -> None:
     """Choose a controller by speed/energy preference and gait."""
     from mocontrol.repertoire import picking
 
     loaded = mocontrol.load(repertoire)
-    choice = picking.pick(
-        loaded.stored,
-        speed_weight,
-        weights=weights,
-        descriptor=descriptor,
-        min_speed=min_speed,
-        max_energy=max_energy,
-        max_fall_rate=max_fall_rate,
-    )
+    choice = picking.pick(loaded.stored, **preference.given())
     agent = loaded.get(choice.figures.id)
     if json:
         extra = {
@@ -79,8 +68,7 @@ def snippet(repertoire: Repertoire, agent: Agent) -> str:
     stock = agent.origin.stock
     return "\n".join(
         [
-            *["import gymnasium as gym"] * stock,
-            "import mocontrol",
+            "import gymnasium as gym\nimport mocontrol" if stock else "import mocontrol",
             "",
             f"agent = mocontrol.load({str(repertoire.path.absolute())!r}).get({agent.id})",
             f"env = gym.make({agent.env_id!r})" if stock else "env = agent.make_env()",

@@ -13,7 +13,7 @@ import typer
 
 import mocontrol
 
-from . import options
+from . import options, wording
 
 if TYPE_CHECKING:
     from mocontrol import Repertoire
@@ -60,9 +60,9 @@ def train(
     ] = None,
 ) -> None:
     """Train, verify and export a repertoire."""
-    from mocontrol.training.cluster import Cluster
+    from mocontrol.hardware.cluster import Cluster
+    from mocontrol.settings.resolve import parse_overrides
     from mocontrol.training.request import Request
-    from mocontrol.training.resolve import parse_overrides
     from mocontrol.training.run import execute
 
     from .display import progress_display
@@ -80,11 +80,11 @@ def train(
         name: value for name, value in flags.items() if value is not None
     }
     cluster = Cluster.detect(coordinator, processes, process_id)
-    request = Request.check(robot, out, config, settings, resume=resume)
+    request = Request.check(robot, settings, out=out, config=config, resume=resume)
     silent = contextlib.nullcontext(mocontrol.Progress())
     try:
         with progress_display() if cluster.writes else silent as progress:
-            folder = execute(request, progress, _STARTED, cluster)
+            folder = execute(request, progress, started=_STARTED, cluster=cluster)
     except mocontrol.MocontrolError as error:
         if cluster.processes == 1 or isinstance(error, mocontrol.TrainingInterrupted):
             raise
@@ -127,6 +127,8 @@ def _summarise(repertoire: Repertoire) -> None:
     except mocontrol.NoControllerError:
         print("All of them fall often. Train for longer to get one that stays up.")
         command += " --max-fall-rate 1"
+    if audit := wording.audit_line(repertoire):
+        print(f"Audit: {audit}.")
     if training["diverged"] or training["critic_failures"]:
         print(
             f"Discarded: {training['diverged']} diverged episodes, {training['critic_failures']} "

@@ -27,7 +27,7 @@ def agent_lines(repertoire: Repertoire, agent: Agent) -> list[str]:
         f"  power       {row.power:.0f} W"
         + (f", cost of transport {transport:.2f}" if transport else ""),
         f"  descriptor  {named_shares(repertoire.descriptor_names, row.descriptor)}"
-        + " (share of time on the floor)" * feet,
+        + (" (share of time on the floor)" if feet else ""),
         *(
             f"  {axis.name:<11} {row.objectives[axis.name]:.4g} {axis.unit}".rstrip()
             for axis in repertoire.stored.objectives
@@ -41,6 +41,20 @@ def agent_lines(repertoire: Repertoire, agent: Agent) -> list[str]:
             f"It rolls or pitches over in {row.overturn_rate:.0%} of episodes. Train for longer."
         )
     return lines + [caveat for caveat in [agent.origin.caveat] if caveat]
+
+
+def audit_line(repertoire: Repertoire) -> str | None:
+    """How the picks that were audited did in Gymnasium itself."""
+    if not (records := repertoire.stored.training.get("audit")):
+        return None
+    speeds = ", ".join(
+        f"{each['speed']:.2f} for {repertoire.get(each['id']).speed:.2f}" for each in records
+    )
+    differing = [str(each["id"]) for each in records if not each["agrees"]]
+    verdict = "all figures agree"
+    if differing:
+        verdict = f"figures DIFFER for controller {', '.join(differing)}"
+    return f"in {records[0]['env_id']}, m/s measured for printed: {speeds}; {verdict}"
 
 
 def agent_json(repertoire: Repertoire, agent: Agent) -> dict[str, Any]:

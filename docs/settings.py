@@ -1,4 +1,4 @@
-"""Writes `settings.md` from the declarations in `mocontrol.training`."""
+"""Writes `settings.md` from the declarations in `mocontrol.settings`."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from mocontrol.robots import ROBOTS
-from mocontrol.training.resolve import MAX_SOLUTIONS, resolve
-from mocontrol.training.settings import Settings, is_acceleration
+from mocontrol.settings.resolve import MAX_SOLUTIONS, resolve
+from mocontrol.settings.schema import Settings, is_acceleration
 
 INTRODUCTION = f"""# Settings
 
@@ -46,7 +46,7 @@ def _value(name: str, preset: str) -> str:
         for robot, value in zip(ROBOTS, tuned, strict=True)
         if value != general
     ]
-    return _text(general) + f" ({', '.join(differing)})" * bool(differing)
+    return f"{_text(general)} ({', '.join(differing)})" if differing else _text(general)
 
 
 def page() -> str:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mocontrol.errors import MocontrolError
+from mocontrol.hardware.devices import LIBRARIES
 from mocontrol.repertoire import locate, store
 from mocontrol.robots import ROBOTS
 from mocontrol.runtime import video
-from mocontrol.training.hardware import LIBRARIES
 
 EXTRAS = {
     "onnx": ("onnx",),
@@ -24,7 +24,7 @@ EXTRAS = {
 
 _REINSTALL = "in your mocontrol checkout, run: pip install --upgrade ."
 _DEVICES = (
-    "from mocontrol.training.hardware import Hardware; found = Hardware.detect(); "
+    "from mocontrol.hardware.devices import Hardware; found = Hardware.detect(); "
     "print(found.describe(), 'with' if found.has_bfloat16 else 'without', 'bfloat16'); "
     "print(found.warning() or '')"
 )
@@ -99,10 +99,10 @@ def _devices() -> list[Finding]:
             )
         ]
     description, warning = probe.stdout.splitlines()[-2:]
-    return [
-        Finding("ok", "devices", description),
-        *[Finding("note", "devices", warning)] * bool(warning),
-    ]
+    findings = [Finding("ok", "devices", description)]
+    if warning:
+        findings.append(Finding("note", "devices", warning))
+    return findings
 
 
 def _rendering() -> list[Finding]:

@@ -102,7 +102,14 @@ def builtin_objectives(robot: Robot) -> dict[str, Objective]:
     objectives = (
         Objective("speed", speed, unit="m/s"),
         Objective("energy", energy, maximise=False, worst=motors),
-        Objective("mechanical_energy", mechanical_energy, False, 600.0 * motors, 300.0, "W"),
+        Objective(
+            "mechanical_energy",
+            mechanical_energy,
+            maximise=False,
+            worst=600.0 * motors,
+            scale=300.0,
+            unit="W",
+        ),
         Objective("smoothness", smoothness, maximise=False, worst=2.0 * motors),
         Objective("jump_height", jump_height, scale=0.1, unit="m"),
     )

@@ -65,7 +65,18 @@ class Network:
 
 def act(layers: Layers, inputs: Array, xp: Any = np) -> Array:
     """Actions in [-1, 1]. `xp` is the array module: `numpy` or `jax.numpy`."""
+    return xp.tanh(last_layer(layers, inputs, xp))
+
+
+def noisy_action(output: Array, noise: Array, before_tanh: bool, xp: Any = np) -> Array:
+    if before_tanh:
+        return xp.tanh(output + noise)
+    return xp.minimum(xp.maximum(xp.tanh(output) + noise, -1), 1)
+
+
+def last_layer(layers: Layers, inputs: Array, xp: Any = np) -> Array:
+    """The last layer's values, before tanh."""
     for kernel, bias in layers[:-1]:
         inputs = xp.maximum(inputs @ kernel + bias, 0)
     kernel, bias = layers[-1]
-    return xp.tanh(inputs @ kernel + bias)
+    return inputs @ kernel + bias

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import mocontrol
+from mocontrol.objectives import builtin_objective, foot_contacts
 from mocontrol.policy import Network
 from mocontrol.repertoire import store
 from mocontrol.repertoire.table import Figures
@@ -19,6 +20,7 @@ if "MOCONTROL_TEST_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="mocontrol-tests-")
     os.environ["MOCONTROL_TEST_CACHE"] = _cache.name
 os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["MOCONTROL_TEST_CACHE"]
+os.environ["XDG_CACHE_HOME"] = os.environ["MOCONTROL_TEST_CACHE"]
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 # The programs here are tiny, and compiling them is most of the suite's time.
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
@@ -43,6 +45,7 @@ TINY = {
     "cells": 4,
     "candidates": 4,
     "front_episodes": 2,
+    "audit_episodes": 0,
 }
 
 
@@ -78,20 +81,20 @@ def made_up(points, centroids=((0.25, 0.25), (0.75, 0.25), (0.5, 0.8))):
     """Contents of a Walker2d repertoire from (speed, energy, cell, fall_rate) tuples."""
     rows = [
         Figures(
-            id,
-            cell,
-            10,
-            speed,
-            0,
-            energy,
-            0,
-            falls,
-            0,
-            50,
-            20,
-            centroids[cell],
-            (0, 0),
-            {"speed": speed, "energy": energy},
+            id=id,
+            cell=cell,
+            episodes=10,
+            speed=speed,
+            speed_sd=0,
+            energy=energy,
+            energy_sd=0,
+            fall_rate=falls,
+            overturn_rate=0,
+            power=50,
+            mass=20,
+            descriptor=centroids[cell],
+            descriptor_sd=(0, 0),
+            objectives={"speed": speed, "energy": energy},
         )
         for id, (speed, energy, cell, falls) in enumerate(
             sorted(points, key=lambda point: -point[0])
@@ -101,14 +104,14 @@ def made_up(points, centroids=((0.25, 0.25), (0.75, 0.25), (0.5, 0.8))):
     network = Network((17, 4, 6), (0.5,) * 17, (2.0,) * 17)
     training = {"settings": {"preset": "quick", "algo": "mome-pgx"}}
     return store.Contents(
-        ROBOTS["walker2d"],
-        "mujoco",
-        network,
-        axes,
-        ("right", "left"),
-        np.array(centroids),
-        rows,
-        training,
+        robot=ROBOTS["walker2d"],
+        simulator="mujoco",
+        network=network,
+        objectives=axes,
+        descriptor=("right", "left"),
+        centroids=np.array(centroids),
+        rows=rows,
+        training=training,
     )
 
 
@@ -124,3 +127,17 @@ def tiny_run(tmp_path_factory):
     out = tmp_path_factory.mktemp("tiny") / "run"
     cli("train", "hopper", "--out", out, *flags(**TINY))
     return out
+
+
+def task_of(settings, robot):
+    from mocontrol.task import Task
+    from mocontrol.training.build import new_network
+
+    return Task(
+        robot=robot,
+        network=new_network(settings, robot),
+        objectives=tuple(builtin_objective(robot, name) for name in settings.objectives),
+        descriptor=foot_contacts(robot),
+        scoring=settings.scoring,
+        length=settings.episode_length,
+    )

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import logging
 import re
-import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,26 +16,41 @@ def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
     import jax
     import orbax.checkpoint as ocp
 
+    writes: list[Any] = []
+
+    class Separately(ocp.type_handlers.NumpyHandler):
+        """One write for each array. After a failed write of many, the rest cannot be awaited."""
+
+        async def serialize(self, values: Any, infos: Any, args: Any = None) -> list[Any]:
+            for value, info, arg in zip(values, infos, args, strict=True):
+                writes.extend(await super().serialize([value], [info], [arg]))
+            return writes
+
     # Only one process of a job writes, so Orbax must not wait for the others.
     me = jax.process_index()
     alone = ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
-    handler = ocp.PyTreeCheckpointHandler(
-        use_ocdbt=False, use_zarr3=True, use_compression=False, multiprocessing_options=alone
-    )
     log = logging.getLogger("absl")
     level = log.level
     log.setLevel(logging.CRITICAL)
-    with contextlib.redirect_stderr(io.StringIO()):
-        try:
-            with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
-                checkpointer.save(path.absolute(), arrays)
-        except ValueError as error:  # How TensorStore reports a full disk.
-            # The other arrays are still being written, and each prints a traceback as it ends.
-            time.sleep(2)
-            cause = re.search(r": ([^:]+)$", str(error).split(" [")[0])
-            raise OSError(cause[1] if cause else str(error)) from error
-        finally:
-            log.setLevel(level)
+    registry = ocp.type_handlers.create_type_handler_registry((np.ndarray, Separately()))
+    handler = ocp.PyTreeCheckpointHandler(
+        use_ocdbt=False,
+        use_zarr3=True,
+        use_compression=False,
+        multiprocessing_options=alone,
+        type_handler_registry=registry,
+    )
+    try:
+        with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
+            checkpointer.save(path.absolute(), {name: np.asarray(arrays[name]) for name in arrays})
+    except ValueError as error:  # How TensorStore reports a full disk.
+        for write in writes:  # The caller is about to delete the folder that they write to.
+            with contextlib.suppress(ValueError):
+                write.result()
+        cause = re.search(r": ([^:]+)$", str(error).split(" [")[0])
+        raise OSError(cause[1] if cause else str(error)) from error
+    finally:
+        log.setLevel(level)
     # Orbax notes the absolute path in this marker, and repertoires get shared.
     for marker in path.glob("commit_success.txt"):
         marker.write_text("Checkpoint commit was successful.\n")

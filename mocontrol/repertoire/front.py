@@ -7,6 +7,7 @@ import numpy as np
 
 def pareto_front(scores: np.ndarray) -> np.ndarray:
     """Rows of `[n, objectives]` that no other row dominates, ascending. Of equals, the first."""
+    # moocore has this, but importing it would add a tenth to the time that `pick` takes.
     remaining, front = np.lexsort(-scores.T), []
     while len(remaining):
         front.append(remaining[0])

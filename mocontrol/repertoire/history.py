@@ -34,8 +34,13 @@ COLUMNS = {
 }
 
 
+def acceptance_column(emitter: str) -> str:
+    """Heads the share of that emitter's offspring that an iteration accepted."""
+    return f"acceptance.{emitter}"
+
+
 def read_history(folder: Path) -> dict[str, np.ndarray]:
-    """Every logged column, up to the last complete iteration. Empty if there are no logs."""
+    """The `COLUMNS`, up to the last complete iteration. Empty if there are no logs."""
     history: dict[str, np.ndarray] = {}
     for name, columns in COLUMNS.items():
         path = folder / name

@@ -73,7 +73,12 @@ def pick(
     front = pareto_front(scores)
     chosen = front[choose(scores[front], np.array(list(preference.values())))]
     return Choice(
-        rows[chosen], [rows[at] for at in front], count, preference, wanted, bool(in_cell)
+        figures=rows[chosen],
+        front=[rows[at] for at in front],
+        eligible=count,
+        weights=preference,
+        descriptor=wanted,
+        in_cell=bool(in_cell),
     )
 
 
@@ -93,10 +98,13 @@ def eligible(
             f"{best.fall_rate:.2f}, at {best.speed:.2f} m/s. Raise --max-fall-rate "
             "(max_fall_rate=), or train for longer."
         )
-    limits = [f"speed of at least {min_speed:g} m/s"] * (min_speed > -np.inf)
-    limits += [f"energy of at most {max_energy:g}"] * (max_energy < np.inf)
-    nearest = [max(cheap or steady, key=lambda row: row.speed)] * (min_speed > -np.inf)
-    nearest += [min(fast or steady, key=lambda row: row.energy)] * (max_energy < np.inf)
+    limits, nearest = [], []
+    if min_speed > -np.inf:
+        limits.append(f"speed of at least {min_speed:g} m/s")
+        nearest.append(max(cheap or steady, key=lambda row: row.speed))
+    if max_energy < np.inf:
+        limits.append(f"energy of at most {max_energy:g}")
+        nearest.append(min(fast or steady, key=lambda row: row.energy))
     offers = dict.fromkeys(f"{row.speed:.2f} m/s at energy {row.energy:.3f}" for row in nearest)
     raise NoControllerError(
         f"No controller has {' and '.join(limits)}, with a fall rate of at most {max_fall_rate:g}. "
@@ -129,9 +137,9 @@ def _descriptor(contents: Contents, descriptor: Any) -> tuple[float, ...]:
     values, names = items(descriptor), contents.descriptor
     if len(values) != len(names):
         example = ",".join((["0.4", "0.6"] * len(names))[: len(names)])
+        count = "1 number" if len(names) == 1 else f"{len(names)} numbers"
         raise InputError(
-            f"A descriptor for {contents.robot.name} has {len(names)} "
-            f"number{'s' * (len(names) > 1)} from 0 to 1 "
+            f"A descriptor for {contents.robot.name} has {count} from 0 to 1 "
             f"({', '.join(names)}), such as {example}, but {descriptor!r} has {len(values)}."
         )
     return tuple(

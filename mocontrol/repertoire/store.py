@@ -22,7 +22,7 @@ from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.text import identifier
 
 FORMAT = "mocontrol repertoire"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 WEIGHT_TYPE = np.float16
 
@@ -39,7 +39,7 @@ class Axis:
     worst: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Contents:
     """All of a repertoire but its weights."""
 
@@ -55,7 +55,7 @@ class Contents:
     """How it was made: settings, accelerations, library versions, and metrics."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Stored(Contents):
     """A repertoire read whole into memory, so that it outlives changes to its folder."""
 

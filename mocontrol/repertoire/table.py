@@ -5,6 +5,12 @@ from __future__ import annotations
 import csv
 import io
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mocontrol.policy import Array
+from mocontrol.text import identifier
 
 WALKING_SPEED = 0.5
 """A controller counts as walking from this many m/s."""
@@ -41,10 +47,26 @@ class Figures:
     descriptor_sd: tuple[float, ...]
     objectives: dict[str, float]
     """The figure of each objective that the repertoire was trained for."""
+    drift: float | None = None
+    """How far to either side an episode ends, in m. Format 1 did not record it."""
+    emitter: str = "unknown"
+    """What made the controller. Format 1 did not record it."""
 
     @property
     def cost_of_transport(self) -> float | None:
         return cost_of_transport(self.power, self.mass, self.speed)
+
+
+class Tolerances(NamedTuple):
+    """How far the mean of 20 new episodes may be from a printed figure."""
+
+    speed: Array
+    energy: Array
+    descriptor: float
+
+
+def tolerances(speed: Array, energy: Array) -> Tolerances:
+    return Tolerances(np.maximum(0.1 * abs(speed), 0.1), np.maximum(0.1 * energy, 0.02), 0.05)
 
 
 def cost_of_transport(power: float, mass: float, speed: float) -> float | None:
@@ -60,12 +82,11 @@ def write_table(rows: list[Figures], descriptor: tuple[str, ...]) -> bytes:
         ("descriptor_sd", descriptor),
         ("objective", rows[0].objectives),
     )
-    writer.writerow(
-        [*_COUNTS, *_MEASURES, *(f"{group}.{name}" for group, names in groups for name in names)]
-    )
+    plain = [*_COUNTS, *_MEASURES, "drift", "emitter"]
+    writer.writerow([*plain, *(f"{group}.{name}" for group, names in groups for name in names)])
     for row in rows:
-        plain = [getattr(row, name) for name in (*_COUNTS, *_MEASURES)]
-        writer.writerow([*plain, *row.descriptor, *row.descriptor_sd, *row.objectives.values()])
+        values = [getattr(row, name) for name in plain]
+        writer.writerow([*values, *row.descriptor, *row.descriptor_sd, *row.objectives.values()])
     return text.getvalue().encode()
 
 
@@ -79,6 +100,8 @@ def read_table(
             descriptor=tuple(float(row[f"descriptor.{name}"]) for name in descriptor),
             descriptor_sd=tuple(float(row[f"descriptor_sd.{name}"]) for name in descriptor),
             objectives={name: float(row[f"objective.{name}"]) for name in objectives},
+            drift=float(row["drift"]) if row.get("drift") else None,
+            emitter=identifier(row.get("emitter", "unknown"), "emitter"),
         )
         for row in csv.DictReader(io.StringIO(data.decode()))
     ]

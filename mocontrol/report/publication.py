@@ -51,18 +51,16 @@ def as_markdown(comparisons: list[Comparison]) -> str:
         for row in comparison.summary():
             cells = [row["method"], str(row["seeds"])]
             for metric in METRICS:
-                spread = f" [{row[f'{metric}_q1']:.3g}, {row[f'{metric}_q3']:.3g}]" * (
-                    metric == "moqd_score"
-                )
+                spread = ""
+                if metric == "moqd_score":
+                    spread = f" [{row[f'{metric}_q1']:.3g}, {row[f'{metric}_q3']:.3g}]"
                 cells += [
                     f"{row[metric]:.3g}{spread}",
                     "" if row[f"{metric}_p"] is None else f"{row[f'{metric}_p']:.2g}",
                 ]
-            ratio = (
-                f"{row['data_efficiency']:.1f}x"
-                if row["data_efficiency"]
-                else "never" * (row["method"] != comparison.reference)
-            )
+            ratio = "" if row["method"] == comparison.reference else "never"
+            if row["data_efficiency"]:
+                ratio = f"{row['data_efficiency']:.1f}x"
             rows.append([*cells, ratio, f"{row['seconds']:.0f}"])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         rows.insert(1, ["-" * width for width in widths])
@@ -156,7 +154,8 @@ def _fronts(comparison: Comparison) -> Any:
 
 def publish(comparisons: list[Comparison], out: Path | None, *, overwrite: bool) -> Path:
     """Write the tables, and each robot's figures as PNG and SVG. Gives the folder."""
-    folders = (Path("comparison" + f"-{number}" * (number > 1)) for number in itertools.count(1))
+    numbered = (Path(f"comparison-{number}") for number in itertools.count(2))
+    folders = itertools.chain([Path("comparison")], numbered)
     folder = out or next(path for path in folders if not path.exists())
     files = {"table.md": as_markdown(comparisons).encode(), "table.csv": _as_csv(comparisons)}
     for comparison in comparisons:

@@ -45,43 +45,48 @@ def compile_spec(spec: mujoco.MjSpec) -> mujoco.MjModel:
 
 
 class Motors:
-    """The motors of a compiled model that steps every `dt` seconds."""
+    """The motors of a compiled model."""
 
-    def __init__(self, mj: mujoco.MjModel, dt: float) -> None:
-        self.mj, self.dt = mj, dt
-        self._positions = mj.jnt_qposadr[mj.actuator_trnid[:, 0]]
-        self._force_range = np.where(
-            mj.actuator_forcelimited[:, None], mj.actuator_forcerange, [-np.inf, np.inf]
-        )
+    def __init__(self, mj: mujoco.MjModel) -> None:
+        self.mj, joints = mj, mj.actuator_trnid[:, 0]
+        self._positions = mj.jnt_qposadr[joints]
+        self._filtered = mj.actuator_actadr >= 0
+        self._force_range = _ranges(mj.actuator_forcelimited, mj.actuator_forcerange)
+        # Motors that share a joint share its limit, so their torques are summed first.
+        driven, self._first = np.unique(joints, return_index=True)
+        self._gears = (joints[:, None] == driven) * mj.actuator_gear[:, :1]
+        self._torque_range = _ranges(mj.jnt_actfrclimited, mj.jnt_actfrcrange)[:, driven]
 
-    def power(self, before: Array, after: Array, action: Array, xp: Any = np) -> Array:
-        """Sum over motors of |torque x joint speed| in W, for a step between two `qpos`."""
-        mj, at = self.mj, self._positions
+    def power(self, before: Array, after: Array, action: Array, dt: float, xp: Any = np) -> Array:
+        """Sum over joints of |torque x speed| in W, between two states `dt` seconds apart."""
+        mj, at, middle = self.mj, self._positions, (before + after) / 2
         gear, bias = mj.actuator_gear[:, 0], mj.actuator_biasprm
-        length = gear * (after[..., at] + before[..., at]) / 2
-        speed = gear * (after[..., at] - before[..., at]) / self.dt
-        force = mj.actuator_gainprm[:, 0] * action + bias[:, 0]
-        force = xp.clip(force + bias[:, 1] * length + bias[:, 2] * speed, *self._force_range.T)
-        return abs(force * speed).sum(-1)
+        speed = (after[..., at] - before[..., at]) / dt
+        drive = xp.where(self._filtered, middle[..., mj.nq + mj.nv + mj.actuator_actadr], action)
+        force = mj.actuator_gainprm[:, 0] * drive + bias[:, 0]
+        force += gear * (bias[:, 1] * middle[..., at] + bias[:, 2] * speed)
+        torque = xp.clip(xp.clip(force, *self._force_range) @ self._gears, *self._torque_range)
+        return abs(torque * speed[..., self._first]).sum(-1)
+
+
+def _ranges(limited: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """The lower bounds and the upper bounds, infinite where there are none."""
+    return np.where(limited[:, None], ranges, [-np.inf, np.inf]).T
 
 
 class Model:
-    """The robot's MJCF with one contact sensor per foot, last in `sensordata`.
+    """The robot's MJCF, with sensors that count contacts with the floor last in `sensordata`.
 
-    `euler` swaps the model's integrator for semi-implicit Euler: a quarter of the work of RK4.
+    A *state* is `qpos`, `qvel`, and then any actuators' activations. `euler` swaps RK4 for
+    semi-implicit Euler: a quarter of the work.
     """
 
     def __init__(self, robot: Robot, *, euler: bool = False) -> None:
-        spec = load_spec(robot)
-        for geom in robot.feet.values():
-            spec.add_sensor(
-                type=mujoco.mjtSensor.mjSENS_CONTACT,
-                objtype=mujoco.mjtObj.mjOBJ_GEOM,
-                objname=geom,
-                reftype=mujoco.mjtObj.mjOBJ_GEOM,
-                refname=robot.floor,
-                intprm=[1, 0, 1],  # Report the count of contacts, unreduced, in one slot.
-            )
+        spec, names = load_spec(robot), [name for foot in robot.foot_geoms for name in foot]
+        for name in names:
+            _count_contacts(spec, robot.floor, name)
+        if robot.feet_only:
+            _count_contacts(spec, robot.floor, None)
         self.robot = robot
         self.mj = mj = compile_spec(spec)
         if euler and mj.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4:
@@ -91,13 +96,34 @@ class Model:
         self.pose = np.array(
             mj.key(robot.start_keyframe).qpos if robot.start_keyframe else mj.qpos0
         )
-        self._motors = Motors(mj, self.dt)
+        self.state_size: int = mj.nq + mj.nv + mj.na
+        self.rest = np.r_[self.pose, np.zeros(mj.nv + mj.na)]
+        self.foot_geoms = [[mj.geom(name).id for name in foot] for foot in robot.foot_geoms]
+        self._in_foot = np.array([[name in foot for foot in robot.foot_geoms] for name in names])
+        self._sensors = slice(mj.nsensordata - len(names) - robot.feet_only, None)
+        self._motors = Motors(mj)
+
+    def split(self, state: Array) -> tuple[Array, Array, Array]:
+        """`qpos`, `qvel` and `act`."""
+        nq, nv = self.mj.nq, self.mj.nv
+        return state[..., :nq], state[..., nq : nq + nv], state[..., nq + nv :]
 
     def contacts(self, sensordata: Array) -> Array:
-        return sensordata[..., -len(self.robot.feet) :] > 0
+        """Per foot, whether it is on the floor."""
+        counts = sensordata[..., self._sensors][..., : len(self._in_foot)]
+        return counts @ self._in_foot.astype(np.float32) > 0
 
-    def power(self, before: Array, after: Array, action: Array, xp: Any = np) -> Array:
-        return self._motors.power(before, after, action, xp)
+    def stumbled(self, sensordata: Array) -> Array:
+        """Whether a robot that may stand on its feet only has anything else on the floor."""
+        counts = sensordata[..., self._sensors]
+        return self.robot.feet_only & (counts[..., -1] > counts[..., :-1].sum(-1))
+
+    def power(self, states: Array, action: Array, xp: Any = np) -> Array:
+        """Of a step, from its `[..., frame_skip + 1, state]` states."""
+        parts = self.robot.power_intervals
+        ends = states[..., :: self.robot.frame_skip // parts, :]
+        before, after = ends[..., :-1, :], ends[..., 1:, :]
+        return self._motors.power(before, after, action[..., None, :], self.dt / parts, xp).mean(-1)
 
     def observation_scaling(self) -> tuple[np.ndarray, np.ndarray]:
         """A centre and a scale that bring each observed number to about unit size.
@@ -118,3 +144,15 @@ class Model:
         speeds = np.full(mj.nv, 5.0)
         speeds[: 3 if self.robot.planar else 6] = 2.0
         return np.r_[centre[hidden:], np.zeros(mj.nv)], np.r_[scale[hidden:], speeds]
+
+
+def _count_contacts(spec: mujoco.MjSpec, floor: str, geom: str | None) -> None:
+    """Add a sensor that counts the floor's contacts with `geom`, or with anything."""
+    sensor = spec.add_sensor(
+        type=mujoco.mjtSensor.mjSENS_CONTACT,
+        objtype=mujoco.mjtObj.mjOBJ_GEOM,
+        objname=floor,
+        intprm=[1, 0, 1],  # Report the count of contacts, unreduced, in one slot.
+    )
+    if geom is not None:
+        sensor.reftype, sensor.refname = mujoco.mjtObj.mjOBJ_GEOM, geom

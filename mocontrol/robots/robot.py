@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -38,8 +39,8 @@ class Robot:
     velocities: int
     frame_skip: int
     step_seconds: float
-    feet: dict[str, str]
-    """Readable name -> geom."""
+    feet: dict[str, str | list[str]]
+    """Readable name -> its geom, or its geoms."""
     motors: tuple[str, ...]
     """Readable names, in the order of the action."""
     legs: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -61,12 +62,27 @@ class Robot:
     healthy_reward: float = 0.0
     extra_observations: int = 0
     """Numbers that the environment appends to the observation, and that controllers ignore."""
+    action_limit: float = 1.0
+    """Actions are within plus and minus this."""
+    feet_only: bool = False
+    """Whether the episode ends when anything but a foot is on the floor."""
+    energy: Literal["actions", "power"] = "actions"
+    """What the energy figure averages: the sum of squared actions, or mechanical power in W."""
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     """The model and its assets, for a user's robot."""
 
     @property
     def actions(self) -> int:
         return len(self.motors)
+
+    @property
+    def foot_geoms(self) -> list[list[str]]:
+        return [[geoms] if isinstance(geoms, str) else geoms for geoms in self.feet.values()]
+
+    @property
+    def power_intervals(self) -> int:
+        """Parts of a step over which power is measured: each physics step, if it is the energy."""
+        return self.frame_skip if self.energy == "power" else 1
 
     @property
     def hidden_positions(self) -> int:
@@ -84,6 +100,10 @@ class Robot:
 
     def height(self, qpos: Array) -> Array:
         return qpos[..., self.hidden_positions] + self.height_offset
+
+    def sideways(self, qpos: Array) -> Array:
+        """The torso's place along y."""
+        return 0 * qpos[..., 0] if self.planar else qpos[..., 1]
 
     def tilt(self, qpos: Array, xp: Any = np) -> Array:
         if self.planar:
@@ -105,10 +125,25 @@ class Robot:
             healthy &= abs(state).max(-1) < self.healthy_state
         return healthy
 
-    def start(self, rng: np.random.Generator, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A start state around `pose`, drawn from `rng` exactly as Gymnasium draws it."""
-        noise = self.reset_noise
-        qpos = pose + rng.uniform(-noise, noise, self.positions)
+    def start(self, rng: np.random.Generator, rest: np.ndarray) -> np.ndarray:
+        """A start around the state `rest`, drawn from `rng` exactly as Gymnasium draws it."""
+        noise, start = self.reset_noise, rest.copy()
+        start[: self.positions] += rng.uniform(-noise, noise, self.positions)
         if self.reset_velocity == "normal":
-            return qpos, noise * rng.standard_normal(self.velocities)
-        return qpos, rng.uniform(-noise, noise, self.velocities)
+            velocity = noise * rng.standard_normal(self.velocities)
+        else:
+            velocity = rng.uniform(-noise, noise, self.velocities)
+        start[self.positions : self.positions + self.velocities] = velocity
+        return start
+
+    def scattered(self, rest: np.ndarray, uniform: Array, normal: Array) -> Array:
+        """Starts distributed as `start`'s, from draws `[..., state]` in (-1, 1) and of N(0, 1)."""
+        at = np.arange(len(rest))
+        moving = (at >= self.positions) & (at < self.positions + self.velocities)
+        gaussian = moving & (self.reset_velocity == "normal")
+        even = (at < self.positions) | (moving & ~gaussian)
+        return rest.astype(np.float32) + self.reset_noise * (uniform * even + normal * gaussian)
+
+    def starts(self, seeds: Iterable[int], rest: np.ndarray) -> np.ndarray:
+        """The starts of `env.reset(seed=...)`."""
+        return np.array([self.start(np.random.default_rng(int(seed)), rest) for seed in seeds])

@@ -111,9 +111,9 @@ class Agent:
         return f"This {self.robot} controller expects observations of {sizes} numbers"
 
     def _not_an_observation(self, value: Any) -> InputError:
-        hint = " env.reset() returns (observation, info): pass the first." * isinstance(
-            value, tuple
-        )
+        hint = ""
+        if isinstance(value, tuple):
+            hint = " env.reset() returns (observation, info): pass the first."
         return InputError(
             f"{self._expected()}, but got a {type(value).__name__} that is not an array of "
             f"them.{hint}"

@@ -78,7 +78,7 @@ def differences(origin: Origin, env: Any) -> list[str]:
         origin.simulator if origin.simulator in BRAX_OWN else "MuJoCo",
     )
     if theirs != ours or ours != "MuJoCo":
-        return [f"its physics is {theirs}, not {ours}"] * (theirs != ours)
+        return [] if theirs == ours else [f"its physics is {theirs}, not {ours}"]
     expected, model = Model(robot), inner.model
 
     def same(a: Any, b: Any) -> bool:

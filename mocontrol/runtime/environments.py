@@ -42,7 +42,8 @@ class RobotEnv(MujocoEnv):
         return model, mujoco.MjData(model)
 
     def reset_model(self) -> np.ndarray:
-        self.set_state(*self.robot.start(self.np_random, self._source.pose))
+        qpos, qvel, _ = self._source.split(self.robot.start(self.np_random, self._source.rest))
+        self.set_state(qpos, qvel)
         return np.asarray(self.robot.observe(self.data.qpos, self.data.qvel))
 
     def step(self, action: np.ndarray) -> Step:
@@ -91,8 +92,7 @@ class BraxEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
         def step(state: Any, action: Any) -> Any:
             with jax.default_matmul_precision("highest"):
-                after = physics.step(state, action)
-                return look(after, physics.power(state, after, action))
+                return look(*physics.step(state, action))
 
         self._reset = jax.jit(lambda seed: look(physics.reset(jax.random.PRNGKey(seed)), 0.0))
         self._step, self._fetch = jax.jit(step), jax.device_get

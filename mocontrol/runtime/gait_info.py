@@ -19,6 +19,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
     - `foot_contacts`: per foot, in the order of `feet`, whether it is on the floor.
     - `speed`, `energy`, `descriptor`, `power`: the episode's figures so far. After a fall,
       `speed` is the distance over the duration of a full episode, as in a repertoire.
+    - `drift`: how far it is to either side of its start, in m.
     - `cost_of_transport`: NaN while the robot goes nowhere.
     - `overturned`: whether it has rolled or pitched over in this episode.
     """
@@ -33,47 +34,53 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         self._brax = hasattr(inner, "simulator")
         if not self._brax:
             model = inner.model
-            self._motors = Motors(model, inner.dt)  # The environment's, which may be damaged.
+            self._motors = Motors(model)  # The environment's, which may be damaged.
             self._floor = model.geom(robot.floor).id
-            self._geoms = np.array([model.geom(name).id for name in robot.feet.values()])
+            self._geoms = [{model.geom(name).id for name in foot} for foot in robot.foot_geoms]
         self._length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         result = super().reset(seed=seed, options=options)
-        self._start, self._steps, self._overturned = self._x(), 0, False
+        self._start, self._steps, self._overturned = self._place(), 0, False
         self._energy, self._power, self._contacts = 0.0, 0.0, np.zeros(len(self.feet))
         return result
 
-    def _x(self) -> float:
-        return float(self._inner.reading.x if self._brax else self._inner.data.qpos[0])
+    def _place(self) -> np.ndarray:
+        if self._brax:
+            return np.array([self._inner.reading.x, self._inner.reading.y], float)
+        qpos = self._inner.data.qpos
+        return np.array([qpos[0], self._robot.sideways(qpos)])
 
     def _touching(self) -> np.ndarray:
         pairs = self._inner.data.contact.geom
-        return np.asarray(
-            (pairs[(pairs == self._floor).any(1)].reshape(-1, 1) == self._geoms).any(0)
-        )
+        on_floor = pairs[(pairs == self._floor).any(1)].ravel().tolist()
+        return np.array([not foot.isdisjoint(on_floor) for foot in self._geoms])
+
+    def _state(self) -> np.ndarray:
+        data = self._inner.data
+        return np.concatenate([data.qpos, data.qvel, data.act])
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         inner = self._inner
-        before = inner.data.qpos.copy()
+        before = self._state()
         observation, reward, terminated, truncated, info = super().step(action)
         if self._brax:
             contacts, power = inner.reading.contacts, inner.power
         else:
-            contacts, power = (
-                self._touching(),
-                self._motors.power(before, inner.data.qpos, np.clip(action, -1, 1)),
+            contacts, limit = self._touching(), self._robot.action_limit
+            power = self._motors.power(
+                before, self._state(), np.clip(action, -limit, limit), inner.dt
             )
         self._steps += 1
         self._energy += float(np.square(action).sum())
         self._power += float(power)
         self._contacts += contacts
         self._overturned |= bool(self._robot.overturned(inner.data.qpos))
-        speed = (self._x() - self._start) / (
-            inner.dt * (max(self._length, self._steps) if terminated else self._steps)
-        )
+        forward, sideways = (self._place() - self._start).tolist()
+        steps = max(self._length, self._steps) if terminated else self._steps
+        speed = forward / (inner.dt * steps)
         power = self._power / self._steps
         figures = {
             "foot_contacts": contacts,
@@ -81,6 +88,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
             "energy": self._energy / self._steps,
             "descriptor": self._contacts / self._steps,
             "power": power,
+            "drift": abs(sideways),
             "cost_of_transport": cost_of_transport(
                 power, float(inner.model.body_subtreemass[1]), speed
             )

@@ -74,7 +74,7 @@ def read_npz(path: str | os.PathLike[str]) -> tuple[Figures, Origin, Layers]:
                 for name in arrays
                 if name.startswith("files/")
             }
-        fields = {name: metadata[name] for name in Figures.__dataclass_fields__}
+        fields = {name: metadata[name] for name in Figures.__dataclass_fields__ if name in metadata}
         fields |= {name: tuple(fields[name]) for name in ("descriptor", "descriptor_sd")}
         robot = stored_robot(metadata["robot"], files)
         return (

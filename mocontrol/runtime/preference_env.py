@@ -39,7 +39,7 @@ class PreferenceEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self.robot_env = GaitInfo(loaded.make_env(**kwargs))
         self.metadata, self.render_mode = self.robot_env.metadata, self.robot_env.render_mode
         self.observation_space = self.robot_env.observation_space
-        size = 1 + with_descriptor * len(loaded.descriptor_names)
+        size = 1 + len(loaded.descriptor_names) if with_descriptor else 1
         self.action_space = gymnasium.spaces.Box(0, 1, (size,), np.float32)
 
     def reset(

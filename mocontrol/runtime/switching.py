@@ -8,18 +8,15 @@ of the stride at which the two controllers most nearly agree.
 from __future__ import annotations
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from mocontrol.errors import InputError
 from mocontrol.repertoire import picking
 from mocontrol.runtime.agent import Agent
+from mocontrol.runtime.controllers import Controllers
 from mocontrol.text import number
-
-if TYPE_CHECKING:
-    from mocontrol.runtime.repertoire import Repertoire
 
 SAFE_HOP = 0.15
 """A distance in relative speed and descriptor that costs no more than the shortest hop."""
@@ -41,7 +38,7 @@ class SwitchingAgent:
     """
 
     def __init__(
-        self, repertoire: Repertoire, speed_weight: float | None = None, **request: Any
+        self, repertoire: Controllers, speed_weight: float | None = None, **request: Any
     ) -> None:
         self.repertoire, rows = repertoire, repertoire.stored.rows
         self._dt = repertoire.stored.robot.step_seconds
@@ -67,6 +64,8 @@ class SwitchingAgent:
         return target
 
     def _head_for(self, target: Agent) -> None:
+        from scipy.sparse.csgraph import dijkstra  # Slow to import, and `pick` does not need it.
+
         self.target, self._watched = target, 0
         self._towards = dijkstra(self._costs, indices=target.id, return_predecessors=True)[1]
         self._gaps: deque[float] = deque(maxlen=self._stride)
@@ -118,7 +117,7 @@ class SpeedTracker(SwitchingAgent):
     Between two controllers' speeds it alternates, so that the mean is right.
     """
 
-    def __init__(self, repertoire: Repertoire, target_speed: float) -> None:
+    def __init__(self, repertoire: Controllers, target_speed: float) -> None:
         robot = repertoire.stored.robot
         self._front = picking.pick(repertoire.stored).front
         self._speed_at = robot.positions - robot.hidden_positions

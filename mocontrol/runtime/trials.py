@@ -28,6 +28,7 @@ class Trial:
     fell: bool
     overturned: bool
     total_reward: float
+    drift: float = 0.0
 
 
 def run_episodes(
@@ -47,20 +48,19 @@ def run_episodes(
             total, steps = total + float(np.sum(reward)), steps + 1
             if on_step:
                 on_step(info)
-        descriptor = tuple(info["descriptor"].tolist())
-        trials.append(
-            Trial(
-                seed,
-                steps,
-                info["speed"],
-                info["energy"],
-                descriptor,
-                info["power"],
-                bool(terminated),
-                info["overturned"],
-                total,
-            )
+        trial = Trial(
+            seed=seed,
+            steps=steps,
+            speed=info["speed"],
+            energy=info["energy"],
+            descriptor=tuple(info["descriptor"].tolist()),
+            power=info["power"],
+            fell=bool(terminated),
+            overturned=info["overturned"],
+            total_reward=total,
+            drift=info["drift"],
         )
+        trials.append(trial)
     return trials
 
 
@@ -72,7 +72,7 @@ def summarise(trials: list[Trial]) -> dict[str, Any]:
 
     return {
         "episodes": len(trials),
-        **{name: mean(name) for name in ("speed", "energy", "descriptor", "power")},
+        **{name: mean(name) for name in ("speed", "energy", "descriptor", "power", "drift")},
         "speed_sd": float(np.std([trial.speed for trial in trials], ddof=len(trials) > 1)),
         "fall_rate": mean("fell"),
         "overturn_rate": mean("overturned"),

@@ -33,7 +33,8 @@ def has_display() -> bool:
 def working_backend() -> str | None:
     """An OpenGL backend that draws off screen. A broken one can crash, so each is tried apart."""
     chosen = os.environ.get("MUJOCO_GL")
-    for backend in [chosen] if chosen else ["glfw"] * has_display() + ["egl", "osmesa"]:
+    usual = ["glfw", "egl", "osmesa"] if has_display() else ["egl", "osmesa"]
+    for backend in [chosen] if chosen else usual:
         probe = subprocess.run(
             [sys.executable, "-c", _PROBE],
             env=os.environ | {"MUJOCO_GL": backend},
@@ -48,7 +49,7 @@ def working_backend() -> str | None:
 def prepare_offscreen() -> None:
     """Choose the backend. It must be done before MuJoCo is imported."""
     if not (backend := working_backend()):
-        unset = " Or unset MUJOCO_GL." * ("MUJOCO_GL" in os.environ)
+        unset = " Or unset MUJOCO_GL." if "MUJOCO_GL" in os.environ else ""
         raise MissingDependencyError(f"MuJoCo cannot draw on this machine. {INSTALL_ADVICE}{unset}")
     os.environ["MUJOCO_GL"] = backend
 

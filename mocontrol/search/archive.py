@@ -6,14 +6,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mocontrol.errors import InputError
 from mocontrol.policy import Array
 from mocontrol.search.cells import cell_of
 from mocontrol.search.container import Container, Solutions
 from mocontrol.search.pareto import crowding_distance, dominates
+from mocontrol.text import whole_number
 
 
 class Archive(Container):
-    """Slot `cell * front_size + i` is place `i` on that cell's front.
+    """A Pareto front of at most `front_size` in the cell around each of `centroids`.
+
+    Slot `cell * front_size + i` is place `i` on that cell's front.
 
     Offspring enter one at a time, in order. One is refused if a member of its cell is at least
     as good on every objective, so the earlier of two equals stays. It removes the members it
@@ -21,8 +25,13 @@ class Archive(Container):
     least crowding distance (the lowest slot on a tie, the newcomer last), else a random member.
     """
 
-    def __init__(self, centroids: np.ndarray, front_size: int, *, crowding: bool) -> None:
-        self.centroids, self.front_size, self.crowding = centroids, front_size, crowding
+    def __init__(self, centroids: np.ndarray, front_size: int, *, crowding: bool = True) -> None:
+        self.centroids = np.asarray(centroids, np.float32)
+        if self.centroids.ndim != 2 or not self.centroids.size:
+            raise InputError(
+                f"centroids must have shape [cells, dimensions], not {list(self.centroids.shape)}."
+            )
+        self.front_size, self.crowding = whole_number(front_size, "front_size", 1, 10**4), crowding
         self.capacity = len(centroids) * front_size
 
     def fronts(self, rows: Array) -> Array:

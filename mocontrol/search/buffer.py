@@ -8,26 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-
-class Experience(NamedTuple):
-    """An evaluated batch, as the search sees it. Axes: `[episodes, steps, ...]`."""
-
-    scores: jax.Array
-    """`[episodes, objectives]`"""
-    descriptors: jax.Array
-    """`[episodes, dimensions]`"""
-    observation: jax.Array
-    """Normalised, with `steps + 1` entries."""
-    action: jax.Array
-    rewards: jax.Array
-    """`[episodes, steps, objectives]`"""
-    traits: jax.Array
-    """`[episodes, steps, dimensions]`: what the descriptor averages."""
-    lived: jax.Array
-    fell: jax.Array
-    """`[episodes]`"""
-    sound: jax.Array
-    """`[episodes]`: false if anything about the episode is not finite."""
+from mocontrol.search.evaluation import Experience
 
 
 class Transition(NamedTuple):
@@ -38,7 +19,7 @@ class Transition(NamedTuple):
     next_observation: jax.Array
     rewards: jax.Array
     """Discounted sum over the steps."""
-    traits: jax.Array
+    descriptors: jax.Array
     """Discounted sum over the steps."""
     horizon: jax.Array
     """Discounted count of the steps."""
@@ -68,7 +49,7 @@ def transitions(batch: Experience, goals: jax.Array, n_step: int, discount: floa
         action=batch.action,
         next_observation=jax.vmap(lambda seen, at: seen[at])(batch.observation, stop),
         rewards=ahead(batch.rewards),
-        traits=ahead(batch.traits),
+        descriptors=ahead(batch.descriptors),
         horizon=ahead(jnp.ones((*batch.lived.shape, 1))),
         discount=jnp.where(terminal, 0, discount ** (stop - start))[..., None],
         goal=jnp.broadcast_to(goals[:, None], (*batch.lived.shape, goals.shape[1])),
@@ -87,6 +68,7 @@ class Buffer:
     def __init__(
         self,
         capacity: int,
+        *,
         observations: int,
         actions: int,
         objectives: int,

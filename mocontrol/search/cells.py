@@ -7,13 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.spatial import KDTree
 
+from mocontrol.text import whole_number
+
 
 def cvt_centroids(cells: int, dimensions: int) -> np.ndarray:
     """`[cells, dimensions]` centroids by Lloyd's algorithm.
 
     They depend on the arguments alone, so runs with different seeds share their cells.
     """
-    if dimensions == 1:
+    whole_number(cells, "cells", 1, 10**7)
+    if whole_number(dimensions, "dimensions", 1, 1000) == 1:
         return ((np.arange(cells) + 0.5) / cells)[:, None].astype(np.float32)
     samples = np.random.default_rng(0).random((max(12_000, 10 * cells), dimensions))
     centroids = samples[:cells].copy()

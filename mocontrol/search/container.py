@@ -3,32 +3,48 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 
 class Solutions(NamedTuple):
-    """Rows of solutions. A row that is not `valid` is an empty slot."""
+    """Rows of solutions.
+
+    Attributes:
+        genotypes: `[rows, genes]`
+        goals: What each was bred for, if the critics take a goal.
+        scores: `[rows, objectives]`. Higher is better.
+        descriptors: `[rows, dimensions]`, from 0 to 1.
+        episodes: How many evaluations `scores` and `descriptors` average.
+        origins: The emitter that made each, as an index into the search's `origins`.
+        valid: A row that is not valid is an empty slot.
+    """
 
     genotypes: jax.Array
     goals: jax.Array
-    """What each was bred for; see `goals.py`."""
     scores: jax.Array
     descriptors: jax.Array
     episodes: jax.Array
-    """How many evaluations `scores` and `descriptors` average."""
+    origins: jax.Array
     valid: jax.Array
 
+    def take(self, rows: Any) -> Solutions:
+        """The rows at some indices, a mask or a slice."""
+        return Solutions(*(field[rows] for field in self))
+
     @classmethod
-    def empty(cls, rows: int, genes: int, goal: int, objectives: int, dimensions: int) -> Solutions:
+    def empty(
+        cls, rows: int, *, genes: int, objectives: int, dimensions: int, goal: int = 0
+    ) -> Solutions:
         return cls(
             genotypes=jnp.zeros((rows, genes)),
             goals=jnp.zeros((rows, goal)),
             scores=jnp.zeros((rows, objectives)),
             descriptors=jnp.zeros((rows, dimensions)),
             episodes=jnp.zeros(rows, jnp.int32),
+            origins=jnp.zeros(rows, jnp.int32),
             valid=jnp.zeros(rows, bool),
         )
 

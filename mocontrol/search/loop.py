@@ -2,66 +2,99 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from mocontrol.errors import InputError
 from mocontrol.search.archive import Archive
-from mocontrol.search.buffer import Experience, transitions
+from mocontrol.search.buffer import transitions
 from mocontrol.search.container import Container, Solutions
-from mocontrol.search.emitters import Batch
+from mocontrol.search.emitters.base import Emitter, Offspring, Parents
+from mocontrol.search.evaluation import Evaluation
+from mocontrol.search.shares import Shares, running_success
 from mocontrol.search.state import Keys, State
 from mocontrol.search.td3 import TD3
-from mocontrol.search.variation import Founders, Offspring, Variation
+
+ORIGINS = ("unknown", "initial", "inherited")
+"""Where a solution can come from, besides an emitter."""
 
 
-@dataclass(frozen=True, eq=False)
+class Initial(NamedTuple):
+    """Initial solutions, to evaluate instead of offspring if `active`."""
+
+    genotypes: jax.Array
+    """One for each offspring."""
+    origins: jax.Array
+    active: jax.Array
+
+
 class Search:
-    """An algorithm: a container to breed from, emitters, and the archive that is reported."""
+    """An algorithm: a container to breed from, and emitters with their shares of a batch.
 
-    container: Container
-    archive: Archive
-    """The same object as `container`, or else a passive archive."""
-    variation: Variation
-    genes: int
-    objectives: int
-    overlap: bool = False
-    """Train on the buffer as it was before this iteration, which can run beside the physics."""
-    speed_per_score: float = 1.0
-    """Turns the first score into the unit of its reward."""
+    Args:
+        batch_size: Episodes per iteration.
+        passive: The archive that is reported, if the container is not one.
+        td3: The learner, if an emitter needs one.
+        replayed: How many of a batch's first episodes go to its buffer. By default, all.
+        adaptive: Move offspring to the emitters that succeed most.
+        overlap: Train on the buffer as it was before the iteration, so beside the evaluation.
+        speed_per_score: Turns the first score into the unit of its reward.
+    """
+
+    def __init__(
+        self,
+        container: Container,
+        emitters: Sequence[tuple[Emitter, float]],
+        *,
+        batch_size: int,
+        genes: int,
+        objectives: int,
+        passive: Archive | None = None,
+        td3: TD3 | None = None,
+        replayed: int | None = None,
+        adaptive: bool = False,
+        overlap: bool = False,
+        speed_per_score: float = 1.0,
+    ) -> None:
+        archive = passive or container
+        assert isinstance(archive, Archive)
+        self.container, self.archive, self.td3 = container, archive, td3
+        self.batch_size, self.genes, self.objectives = batch_size, genes, objectives
+        self.overlap, self.speed_per_score = overlap, speed_per_score
+        # Simulators give noise, and records, to the first episodes of a batch.
+        noisy_first = sorted(emitters, key=lambda entry: not entry[0].noisy)
+        self.shares = Shares(noisy_first, batch_size, adaptive=adaptive)
+        self.emitters = self.shares.emitters
+        self.origins = (*ORIGINS, *(emitter.name for emitter in self.emitters))
+        if twice := [name for name in self.origins if self.origins.count(name) > 1]:
+            raise InputError(f"The emitter name {twice[0]!r} is taken. Give each its own `name`.")
+        self.offspring = len(self.shares.episodes)
+        self.replayed = min(replayed or batch_size, batch_size) if td3 else 0
 
     def iterate(
-        self,
-        state: State,
-        founders: Founders,
-        evaluate: Callable[[jax.Array, Offspring], Experience],
+        self, state: State, initial: Initial, evaluate: Callable[[jax.Array, Offspring], Evaluation]
     ) -> State:
         """One iteration of the main loop."""
         # Sample solutions, and generate offspring by genetic and policy-gradient variation.
-        offspring = self.generate(state, founders)
+        offspring = self.generate(state, initial)
         # Evaluate the offspring: their scores, descriptors and transitions.
-        experience = evaluate(Keys.of(state).evaluate, offspring)
+        evaluation = evaluate(Keys.of(state).evaluate, offspring)
         # Store the transitions in the buffer, and train the actors and critics.
         if self.overlap:
-            state = self.store(self.train(state), offspring, experience)
+            state = self.store(self.train(state), offspring, evaluation)
         else:
-            state = self.train(self.store(state, offspring, experience))
+            state = self.train(self.store(state, offspring, evaluation))
         # Add the offspring to their cells, and recompute the Pareto fronts.
-        return self.add(state, offspring, experience)
-
-    @property
-    def td3(self) -> TD3 | None:
-        return self.variation.td3
-
-    @property
-    def batch(self) -> Batch:
-        return self.variation.batch
+        return self.add(state, offspring, evaluation)
 
     def init(self, key: jax.Array) -> State:
-        key, learner_key = jax.random.split(key)
+        key, learner_key, *emitter_keys = jax.random.split(key, 2 + len(self.emitters))
         empty = partial(
             Solutions.empty,
             genes=self.genes,
@@ -75,67 +108,134 @@ class Search:
             passive=None if self.archive is self.container else empty(self.archive.capacity),
             learner=self.td3.init(learner_key) if self.td3 else None,
             buffer=self.td3.buffer.init() if self.td3 else None,
-            success=jnp.ones(len(self.batch.counts)),
+            emitters={
+                emitter.name: emitter.init(key)
+                for emitter, key in zip(self.emitters, emitter_keys, strict=True)
+            },
+            acceptance=jnp.zeros(len(self.emitters)),
+            success=jnp.ones(len(self.emitters)),
             diverged=jnp.int32(0),
             critic_failures=jnp.int32(0),
         )
 
-    def top_speed(self, state: State) -> jax.Array:
+    def parents(self, state: State) -> Parents:
         members = state.members
-        return self.speed_per_score * jnp.where(members.valid, members.scores[:, 0], 0).max()
+        best = jnp.where(members.valid, members.scores[:, 0], 0).max()
+        return Parents(
+            container=self.container,
+            members=members,
+            learner=state.learner,
+            buffer=state.buffer,
+            top_speed=self.speed_per_score * best,
+        )
 
-    def actors(self, state: State, count: int) -> jax.Array:
-        """The conditioned actor at `count` random goals, as genotypes."""
-        assert self.td3 and state.learner
-        goals = self.td3.goals.sample(state.key, (count,), self.top_speed(state))
-        fold = partial(self.td3.as_genotype, state.learner.average_actor, jnp.int32(0))
-        return jax.vmap(fold)(goals)
+    def generate(self, state: State, initial: Initial) -> Offspring:
+        return jax.lax.cond(  # type: ignore[no-any-return]
+            initial.active, lambda: self._initial(state, initial), lambda: self._emit(state)
+        )
 
-    def generate(self, state: State, founders: Founders) -> Offspring:
-        key, top_speed = Keys.of(state).generate, self.top_speed(state)
-        return self.variation.generate(key, state, self.container, founders, top_speed)
+    def _initial(self, state: State, initial: Initial) -> Offspring:
+        parents, goals = self.parents(state), None
+        if self.td3:
+            shape = (len(initial.genotypes),)
+            goals = self.td3.goals.sample(Keys.of(state).generate, shape, parents.top_speed)
+        made = parents.offspring(initial.genotypes, goals)
+        return made._replace(solutions=made.solutions._replace(origins=initial.origins))
 
-    def store(self, state: State, offspring: Offspring, experience: Experience) -> State:
-        if not self.td3 or not state.buffer:
+    def _emit(self, state: State) -> Offspring:
+        counts, parents, made = self.shares.current(state.success), self.parents(state), []
+        keys = jax.random.split(Keys.of(state).generate, len(self.emitters))
+        for index, emitter in enumerate(self.emitters):
+            seen, count = replace(parents, needed=counts[index]), int(self.shares.asked[index])
+            offspring = emitter.ask(keys[index], state.emitters[emitter.name], seen, count)
+            if not isinstance(offspring, Offspring):
+                offspring = parents.offspring(offspring)
+            if (shape := offspring.solutions.genotypes.shape) != (count, self.genes):
+                raise InputError(
+                    f"The emitter {emitter.name!r} was asked for {count} genotypes of {self.genes} "
+                    f"genes, but gave an array of shape {shape}."
+                )
+            own = offspring.solutions
+            origins = jnp.where(own.episodes > 0, own.origins, len(ORIGINS) + index)
+            made.append(offspring._replace(solutions=own._replace(origins=origins)))
+        batch: Offspring = jax.tree.map(lambda *parts: jnp.concatenate(parts), *made)
+        if self.shares.adaptive:
+            batch = jax.tree.map(lambda rows: rows[self.shares.layout(counts)[1]], batch)
+        return batch
+
+    def store(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
+        if not self.td3 or not state.buffer or not evaluation.experience:
             return state
-        settings = self.td3.settings
-        new = transitions(experience, offspring.solutions.goals, settings.n_step, settings.discount)
-        keep = experience.lived & experience.sound[:, None]
+        settings, experience = self.td3.settings, evaluation.experience
+        goals = offspring.solutions.goals[self.shares.rows[: self.replayed]]
+        new = transitions(experience, goals, settings.n_step, settings.discount)
+        keep = experience.lived & _finite(evaluation)[: self.replayed, None]
         return state._replace(buffer=self.td3.buffer.add(state.buffer, new, keep))
 
     def train(self, state: State) -> State:
         if not self.td3 or not state.learner or not state.buffer:
             return state
         learner, finite = self.td3.train(
-            Keys.of(state).train, state.learner, state.buffer, self.top_speed(state)
+            Keys.of(state).train, state.learner, state.buffer, self.parents(state).top_speed
         )
         return state._replace(learner=learner, critic_failures=state.critic_failures + ~finite)
 
-    def add(self, state: State, offspring: Offspring, experience: Experience) -> State:
-        keys, before = Keys.of(state), offspring.solutions
-        sound = experience.sound & jnp.isfinite(before.genotypes).all(1)
-        seen = before.episodes[:, None]
-        evaluated = before._replace(
-            scores=(seen * before.scores + experience.scores) / (seen + 1),
-            descriptors=(seen * before.descriptors + experience.descriptors) / (seen + 1),
-            episodes=before.episodes + 1,
-            valid=before.valid & sound,
-        )
-        # A repeat leaves its slot, and competes again with its averaged figures.
-        staying = state.members.valid.at[offspring.repeated_slots].set(False, mode="drop")
+    def add(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
+        keys, evaluated = Keys.of(state), self._evaluated(offspring.solutions, evaluation)
+        # A member that was evaluated again leaves its slot, and competes with its mean figures.
+        leaving = jnp.where(offspring.slots < 0, self.container.capacity, offspring.slots)
+        staying = state.members.valid.at[leaving].set(False, mode="drop")
         container_key, passive_key = jax.random.split(keys.add)
         members, accepted = self.container.insert(
             container_key, state.members._replace(valid=staying), evaluated
         )
         passive = state.passive
         if passive is not None:
-            passive, _ = self.archive.insert(
-                passive_key, passive, evaluated._replace(valid=accepted)
-            )
-        return state._replace(
+            offered = evaluated._replace(valid=accepted)
+            passive, _ = self.archive.insert(passive_key, passive, offered)
+        return self._tell(state, evaluated, accepted)._replace(
             key=keys.next,
             members=members,
             passive=passive,
-            success=self.batch.track(state.success, offspring.emitters, accepted),
-            diverged=state.diverged + (~sound).sum(),
+            diverged=state.diverged + (~_finite(evaluation)).sum(),
         )
+
+    def _evaluated(self, solutions: Solutions, evaluation: Evaluation) -> Solutions:
+        """With the means of their figures, over these episodes and any earlier ones."""
+        rows, episodes = self.shares.rows, solutions.episodes + self.shares.episodes
+
+        def mean(earlier: jax.Array, new: jax.Array) -> jax.Array:
+            return (solutions.episodes[:, None] * earlier).at[rows].add(new) / episodes[:, None]
+
+        return solutions._replace(
+            scores=mean(solutions.scores, evaluation.scores),
+            descriptors=mean(solutions.descriptors, evaluation.descriptors),
+            episodes=episodes,
+            valid=solutions.valid & jnp.isfinite(solutions.genotypes).all(1),
+        )
+
+    def _tell(self, state: State, evaluated: Solutions, accepted: jax.Array) -> State:
+        """Give each emitter its own offspring back. Initial solutions are nobody's."""
+        counts = self.shares.current(state.success)
+        owners, places = self.shares.layout(counts)
+        origins = evaluated.origins
+        initial = (origins < len(ORIGINS)) & (evaluated.episodes == self.shares.episodes)
+        was_bred = ~initial.all()
+        # Rows that were asked for and not used come back as not valid.
+        rows = jnp.full(self.shares.asked.sum(), -1).at[places].set(jnp.arange(len(places)))
+        ends, states = np.cumsum(self.shares.asked)[:-1], {}
+        for emitter, own in zip(self.emitters, jnp.split(rows, ends), strict=True):
+            offspring, before = evaluated.take(own), state.emitters[emitter.name]
+            offspring = offspring._replace(valid=offspring.valid & (own >= 0))
+            after = emitter.tell(before, offspring, accepted[own] & (own >= 0))
+            states[emitter.name] = jax.tree.map(partial(jnp.where, was_bred), after, before)
+        acceptance = jnp.zeros(len(counts)).at[owners].add(accepted & was_bred) / counts
+        return state._replace(
+            emitters=states,
+            acceptance=acceptance,
+            success=jnp.where(was_bred, running_success(state.success, acceptance), state.success),
+        )
+
+
+def _finite(evaluation: Evaluation) -> jax.Array:
+    return jnp.isfinite(evaluation.scores).all(1) & jnp.isfinite(evaluation.descriptors).all(1)

@@ -1,4 +1,4 @@
-"""The paper's four metrics of an archive."""
+"""Measuring an archive."""
 
 from __future__ import annotations
 
@@ -11,6 +11,15 @@ import numpy as np
 
 
 class Metrics(NamedTuple):
+    """The paper's four metrics of an archive.
+
+    Attributes:
+        moqd_score: The sum over the cells of each front's hypervolume.
+        global_hypervolume: Of all the solutions together.
+        max_sum: The highest sum of one solution's scores.
+        coverage: The share of the cells that hold a solution.
+    """
+
     moqd_score: float
     global_hypervolume: float
     max_sum: float

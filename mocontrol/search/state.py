@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
@@ -18,8 +18,12 @@ class State(NamedTuple):
     """The archive of an algorithm that breeds from another container."""
     learner: LearnerState | None
     buffer: BufferState | None
+    emitters: dict[str, Any]
+    """Each emitter's own state, by its name."""
+    acceptance: jax.Array
+    """Per emitter, the share of its last offspring that the container accepted."""
     success: jax.Array
-    """Per emitter, the running share of its offspring that were accepted."""
+    """The running mean of that."""
     diverged: jax.Array
     """Episodes discarded so far."""
     critic_failures: jax.Array

@@ -7,37 +7,39 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 
 from mocontrol.policy import Network
 from mocontrol.search.buffer import Buffer, BufferState, Transition
-from mocontrol.search.goals import Goals
+from mocontrol.search.goals import FixedGoals, Goals
 from mocontrol.search.networks import Actor, Critic, product
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TD3Settings:
-    """The settings of the same names in `mocontrol.training.settings.Settings`."""
+    """The training settings of the same names. The defaults are the paper's."""
 
-    critic_hidden: tuple[int, ...]
-    critic_batch: int
-    critic_steps: int
-    gradient_steps: int
-    critic_rate: float
-    actor_rate: float
-    policy_rate: float
-    policy_noise: float
-    noise_clip: float
-    policy_delay: int
-    target_rate: float
-    discount: float
-    n_step: int
-    reward_scale: float
-    layer_norm: bool
-    action_penalty: float
-    actor_averaging: float
-    relabel_share: float
-    bfloat16: bool
+    buffer_size: int = 1_000_000
+    critic_hidden: tuple[int, ...] = (256, 256)
+    critic_batch: int = 256
+    critic_steps: int = 300
+    gradient_steps: int = 100
+    critic_rate: float = 3e-4
+    actor_rate: float = 3e-4
+    policy_rate: float = 1e-3
+    policy_noise: float = 0.2
+    noise_clip: float = 0.2
+    policy_delay: int = 2
+    target_rate: float = 0.005
+    discount: float = 0.99
+    n_step: int = 1
+    reward_scale: float = 1.0
+    layer_norm: bool = False
+    action_penalty: float = 0.0
+    actor_averaging: float = 0.0
+    relabel_share: float = 0.5
+    bfloat16: bool = False
 
 
 class LearnerState(NamedTuple):
@@ -55,12 +57,34 @@ class LearnerState(NamedTuple):
 
 
 class TD3:
-    """All the learners that `goals` asks for, trained in one program."""
+    """The actors and twin critics that gradient emitters use, and their replay buffer.
+
+    Args:
+        network: The controller that a genotype holds the weights of.
+        objectives, dimensions: The lengths of a score and of a descriptor.
+        settings: By default, the paper's.
+        goals: What the critics value. By default there is one learner for each objective.
+    """
 
     def __init__(
-        self, settings: TD3Settings, network: Network, goals: Goals, buffer: Buffer
+        self,
+        network: Network,
+        *,
+        objectives: int,
+        dimensions: int,
+        settings: TD3Settings | None = None,
+        goals: Goals | None = None,
     ) -> None:
-        self.settings, self.network, self.goals, self.buffer = settings, network, goals, buffer
+        settings, goals = settings or TD3Settings(), goals or FixedGoals(np.eye(objectives), 0.0)
+        self.settings, self.network, self.goals = settings, network, goals
+        self.buffer = Buffer(
+            settings.buffer_size,
+            observations=network.sizes[0],
+            actions=network.sizes[-1],
+            objectives=objectives,
+            dimensions=dimensions,
+            goal=goals.size,
+        )
         self.actor: Any = Actor(network.sizes, conditioned=goals.size > 0)
         self.critic: Any = Critic(
             settings.critic_hidden, goals.heads, settings.layer_norm, settings.bfloat16
@@ -186,18 +210,18 @@ class TD3:
             ),
         )
 
-    def _of(self, stacked: Any, emitter: jax.Array) -> Any:
-        learner = jnp.minimum(emitter, self.goals.learners - 1)
+    def _of(self, stacked: Any, objective: jax.Array | int) -> Any:
+        learner = jnp.minimum(objective, self.goals.learners - 1)
         return jax.tree.map(lambda leaf: leaf[learner], stacked)
 
-    def as_genotype(self, actors: Any, emitter: jax.Array, goal: jax.Array) -> jax.Array:
-        """The emitter's actor among `actors`, held at `goal`, as an ordinary controller."""
+    def as_genotype(self, actors: Any, objective: jax.Array | int, goal: jax.Array) -> jax.Array:
+        """The objective's actor among `actors`, held at `goal`, as an ordinary controller."""
         return self.actor.apply(
-            self._of(actors, emitter), self.goals.condition(goal), method="genotype"
+            self._of(actors, objective), self.goals.condition(goal), method="genotype"
         )
 
     def mutation_batches(self, key: jax.Array, buffer: BufferState) -> jax.Array:
-        """`[gradient_steps, critic_batch, observations]`, for all of an iteration's mutations.
+        """`[gradient_steps, critic_batch, observations]`, for all of an emitter's mutations.
 
         Shared, they stay in the cache; reading the buffer anew for each offspring does not.
         """
@@ -208,25 +232,27 @@ class TD3:
         self,
         state: LearnerState,
         batches: jax.Array,
-        genotype: jax.Array,
-        emitter: jax.Array,
-        goal: jax.Array,
+        genotypes: jax.Array,
+        objective: int,
+        goals: jax.Array,
     ) -> jax.Array:
-        """One step of Adam per batch, from a fresh state, up the emitter's critic."""
-        critic, adam = self._of(state.critics[0], emitter), optax.adam(self.settings.policy_rate)
-        goal = jnp.broadcast_to(goal, (batches.shape[1], self.goals.size))
+        """For each genotype, a step of Adam per batch from a fresh state, up the critic."""
+        critic, adam = self._of(state.critics[0], objective), optax.adam(self.settings.policy_rate)
 
-        def loss(layers: Any, observation: jax.Array) -> jax.Array:
+        def loss(layers: Any, observation: jax.Array, goal: jax.Array) -> jax.Array:
             output = observation
             for layer, (kernel, bias) in enumerate(layers):
                 output = product(jax.nn.relu(output) if layer else output, kernel) + bias
+            goal = jnp.broadcast_to(goal, (len(observation), self.goals.size))
             return self._policy_loss(critic, observation, output, goal)
 
         def step(carry: Any, observation: jax.Array) -> tuple[Any, None]:
             layers, optimiser = carry
-            updates, optimiser = adam.update(jax.grad(loss)(layers, observation), optimiser)
+            gradients = jax.vmap(jax.grad(loss), (0, None, 0))(layers, observation, goals)
+            updates, optimiser = adam.update(gradients, optimiser)
             return (optax.apply_updates(layers, updates), optimiser), None
 
-        layers = self.network.layers(genotype)
+        layers = self.network.layers(genotypes)
         (layers, _), _ = jax.lax.scan(step, (layers, adam.init(layers)), batches)
-        return jnp.concatenate([part.ravel() for layer in layers for part in layer])
+        parts = [part.reshape(len(genotypes), -1) for layer in layers for part in layer]
+        return jnp.concatenate(parts, axis=1)

@@ -2,88 +2,81 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from mocontrol.policy import Array, Network, act
-from mocontrol.simulators.episodes import Episodes
+from mocontrol.policy import Array, Network, last_layer, noisy_action
+from mocontrol.simulators.episodes import ABSURD, Episodes, Request, Trajectories
 from mocontrol.simulators.physics import Physics
-
-ABSURD = 1e5
-"""An observed number this large means that the simulation has blown up."""
 
 
 class CompiledSimulator:
     on_device = True
 
     def __init__(self, physics: Physics, *, stop_overturned: bool = False) -> None:
-        self.physics, self.dt, self.mass = physics, physics.dt, physics.mass
+        self.physics, self.rest = physics, physics.rest
+        self.dt, self.mass = physics.dt, physics.mass
         self._stop_overturned = stop_overturned
-        self._run = jax.jit(self._batch, static_argnums=(0, 3))
+        self._run = jax.jit(self._batch, static_argnums=(0, 1, 2))
 
-    def run(
-        self,
-        network: Network,
-        genotypes: Array,
-        seeds: Array,
-        length: int,
-        noise: Array | None = None,
-    ) -> Episodes:
-        episodes: Episodes = self._run(network, genotypes, seeds, length, noise)
-        return episodes
+    def run(self, network: Network, request: Request) -> Episodes:
+        rows = request.one_row_each(jnp)
+        options = network, request.length, request.noise_before_tanh
+        episodes: Episodes = self._run(*options, (rows.genotypes, rows.starts, rows.noise))
+        return episodes  # With every trajectory: a compiled program drops what it does not use.
 
-    def _batch(
-        self, network: Network, genotypes: Array, seeds: Array, length: int, noise: Array | None
-    ) -> Episodes:
+    def _batch(self, network: Network, length: int, before_tanh: bool, rows: Any) -> Episodes:
         # A GPU would otherwise round the operands of every product to 10 bits.
         with jax.default_matmul_precision("highest"):
-            return jax.vmap(lambda *row: self._episode(network, length, *row))(
-                genotypes, seeds, noise
-            )
+            episodes = jax.vmap(partial(self._episode, network, length, before_tanh))(rows)
+        return episodes._replace(totals=episodes.trajectories.totals(jnp))  # type: ignore[union-attr]
 
-    def _episode(
-        self, network: Network, length: int, genotype: Array, seed: Array, noise: Array | None
-    ) -> Episodes:
+    def _episode(self, network: Network, length: int, before_tanh: bool, row: Any) -> Episodes:
+        """All but the totals."""
+        genotype, start, noises = row
         physics, layers = self.physics, network.raw_layers(genotype)
 
         def step(carry: Any, noise: Array | None) -> tuple[Any, Any]:
             state, living = carry
             before = physics.read(state)
-            action = act(layers, before.observation, jnp)
-            if noise is not None:
-                action = jnp.clip(action + noise, -1, 1)
-            moved = physics.step(state, action)
-            sound = (jnp.abs(physics.read(moved).observation) < ABSURD).all() & jnp.isfinite(
-                action
-            ).all()
-            # A finished episode keeps its last sound state, so that nothing later is NaN.
-            moved = jax.tree.map(lambda new, old: jnp.where(living & sound, new, old), moved, state)
-            action, after = jnp.where(sound, action, 0), physics.read(moved)
-            going = living & sound & after.healthy
+            output = last_layer(layers, before.observation, jnp)
+            action = noisy_action(output, 0.0 if noise is None else noise, before_tanh, jnp)
+            action *= physics.robot.action_limit
+            moved, power = physics.step(state, action)
+            size = jnp.abs(physics.read(moved).observation).max() + jnp.abs(action).max()
+            finite = size < ABSURD
+            # A finished episode keeps its last finite state, so that nothing later is NaN.
+            moved = jax.tree.map(partial(jnp.where, living & finite), moved, state)
+            after = physics.read(moved)
+            going = living & finite & after.healthy
             if self._stop_overturned:
                 going &= ~after.overturned
-            record = Episodes(
+            record = Trajectories(
                 observation=after.observation,
-                action=action,
+                action=jnp.where(finite, action, 0),
                 velocity=(after.x - before.x) / physics.dt,
+                sideways=(after.y - before.y) / physics.dt,
                 height=after.height,
-                power=physics.power(state, moved, action),
-                contacts=after.contacts,
+                power=jnp.where(finite, power, 0),
+                contacts=after.contacts.astype(jnp.float32),
                 lived=living,
-                fell=~going,
-                overturned=living & after.overturned,
-                diverged=living & ~sound,
             )
-            return (moved, going), record
+            return (moved, going), (record, living & after.overturned, living & ~finite)
 
-        start = physics.reset(jax.random.PRNGKey(seed))
-        steps: Episodes
-        _, steps = jax.lax.scan(step, (start, jnp.array(True)), noise, length=length)
-        return steps._replace(
-            observation=jnp.concatenate([physics.read(start).observation[None], steps.observation]),
-            fell=steps.fell[-1],
-            overturned=steps.overturned.any(),
-            diverged=steps.diverged.any(),
+        first = physics.start(start)
+        (last, going), (steps, overturned, diverged) = jax.lax.scan(
+            step, (first, jnp.array(True)), noises, length=length
+        )
+        seen = jnp.concatenate([physics.read(first).observation[None], steps.observation])
+        return Episodes(
+            totals=None,  # type: ignore[arg-type]
+            fell=~going,
+            overturned=overturned.any(),
+            diverged=diverged.any(),
+            strayed=jnp.array(False),
+            final=physics.read(last).state,
+            trajectories=steps._replace(observation=seen),
         )

@@ -8,33 +8,76 @@ import mujoco
 import numpy as np
 from mujoco import rollout
 
-from mocontrol.policy import Layers, Network, act
+from mocontrol.policy import Layers, Network, last_layer, noisy_action
 from mocontrol.robots.model import Model, no_mujoco_warnings
 from mocontrol.simulators import usable_cores
-from mocontrol.simulators.episodes import Episodes
+from mocontrol.simulators.episodes import Episodes, Request, Trajectories
+
+_TIME_AND_STATE = mujoco.mjtState.mjSTATE_FULLPHYSICS
 
 
 class _Record:
     """Raw states of a batch, step-major so that one step's rows are close in memory."""
 
-    def __init__(self, model: Model, seeds: np.ndarray, length: int) -> None:
-        count, mj, robot = len(seeds), model.mj, model.robot
-        size = mujoco.mj_stateSize(mj, mujoco.mjtState.mjSTATE_FULLPHYSICS)
-        self.qpos = slice(1, 1 + mj.nq)  # A state starts with its time.
-        self.qvel = slice(1 + mj.nq, 1 + mj.nq + mj.nv)
-        self.state = np.zeros((length + 1, count, size))
-        self.action = np.zeros((length, count, mj.nu), np.float32)
-        self.contacts = np.zeros((length, count, len(robot.feet)), bool)
+    def __init__(self, model: Model, request: Request) -> None:
+        count, length = len(request.starts), request.length
+        self.state = np.zeros((length + 1, count, model.state_size))
+        self.state[0] = request.starts
+        self.action = np.zeros((length, count, model.mj.nu), np.float32)
+        self.contacts = np.zeros((length, count, len(model.robot.feet)), np.float32)
+        self.power = np.zeros((length, count), np.float32)
         self.steps = np.full(count, length)
         self.fell = np.zeros(count, bool)
         self.diverged = np.zeros(count, bool)
-        for state, seed in zip(self.state[0], seeds, strict=True):
-            rng = np.random.default_rng(int(seed))
-            state[self.qpos], state[self.qvel] = robot.start(rng, model.pose)
+
+
+class _Stepper:
+    """Control steps of some rows, on some cores."""
+
+    def __init__(self, model: Model, cores: int) -> None:
+        self._model, self._pool = model, rollout.Rollout(nthread=cores if cores > 1 else 0)
+        self._data = [mujoco.MjData(model.mj) for _ in range(cores)]
+        # Under RK4 a step leaves the sensors of its first stage, and the contacts of its last.
+        # Only `mj_step` on data of our own lets them be read again.
+        self._by_hand = model.mj.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4
+
+    def step(self, state: np.ndarray, action: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The states before and after each physics step, the time that passed, and the sensors."""
+        mj, rows, skip = self._model.mj, len(state), self._model.robot.frame_skip
+        pooled, size = skip - self._by_hand, mujoco.mj_stateSize(mj, _TIME_AND_STATE)
+        states = np.zeros((rows, skip + 1, size))
+        states[:, 0, 1 : 1 + state.shape[1]] = state
+        sensors = np.empty((rows, max(pooled, 1), mj.nsensordata))
+        if pooled:
+            stepped = np.empty((rows, pooled, size))
+            self._pool.rollout(
+                [mj] * rows,
+                self._data,
+                states[:, 0].copy(),
+                np.repeat(action[:, None].astype(float), pooled, axis=1),
+                skip_checks=True,
+                nstep=pooled,
+                state=stepped,
+                sensordata=sensors,
+            )
+            states[:, 1 : pooled + 1] = stepped
+        if self._by_hand:
+            for row in range(rows):
+                sensors[row, -1] = self._last_step(states[row], action[row])
+        return states[..., 1 : 1 + state.shape[1]], states[:, -1, 0], sensors[:, -1]
+
+    def _last_step(self, states: np.ndarray, action: np.ndarray) -> np.ndarray:
+        mj, data = self._model.mj, self._data[0]
+        mujoco.mj_setState(mj, data, states[-2], _TIME_AND_STATE)
+        data.ctrl, data.qacc_warmstart = action, 0
+        mujoco.mj_step(mj, data)
+        mujoco.mj_sensorAcc(mj, data)
+        mujoco.mj_getState(mj, data, states[-1], _TIME_AND_STATE)
+        return np.asarray(data.sensordata)
 
 
 class NativeSimulator:
-    """Steps a batch through `mujoco.rollout`. A seed gives Gymnasium's start state for that seed.
+    """Steps a batch through `mujoco.rollout`.
 
     The batch is split between two Python threads, each with half the cores: while one holds
     the interpreter to compute actions, the other is in C. Finished episodes leave the batch.
@@ -43,106 +86,85 @@ class NativeSimulator:
     on_device = False
 
     def __init__(self, model: Model, *, stop_overturned: bool = False, cores: int = 0) -> None:
-        self.model, self.dt, self.mass = model, model.dt, model.mass
+        self.model, self.dt, self.mass, self.rest = model, model.dt, model.mass, model.rest
         # One robot is one island, so looking for them is wasted.
         model.mj.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ISLAND)
         self._stop_overturned = stop_overturned
         cores = cores or usable_cores()
-        shares = [share for share in (cores - cores // 2, cores // 2) if share]
-        self._pools = [rollout.Rollout(nthread=share if share > 1 else 0) for share in shares]
-        self._data = [[mujoco.MjData(model.mj) for _ in range(share)] for share in shares]
+        shares = cores - cores // 2, cores // 2
+        self._steppers = [_Stepper(model, share) for share in shares if share]
 
-    def run(
-        self,
-        network: Network,
-        genotypes: np.ndarray,
-        seeds: np.ndarray,
-        length: int,
-        noise: np.ndarray | None = None,
-    ) -> Episodes:
-        record = _Record(self.model, seeds, length)
-        layers = network.raw_layers(np.asarray(genotypes, np.float32))
+    def run(self, network: Network, request: Request) -> Episodes:
+        request = request.one_row_each()
+        record, halves = _Record(self.model, request), len(self._steppers)
+        layers = network.raw_layers(np.asarray(request.genotypes, np.float32))
         layers = [(kernel, bias[:, None]) for kernel, bias in layers]
-        lanes = len(self._pools)
         # Divergence is detected and counted here.
-        with no_mujoco_warnings(), ThreadPoolExecutor(lanes) as threads:
+        with no_mujoco_warnings(), ThreadPoolExecutor(halves) as threads:
             jobs = [
-                threads.submit(self._run_lane, lane, record, layers, noise)
-                for lane in range(min(lanes, len(seeds)))
+                threads.submit(self._run_half, half, request, layers, record)
+                for half in range(min(halves, len(request.starts)))
             ]
             for job in jobs:
                 job.result()
-        return self._episodes(record)
+        return self._episodes(record).recording(request.recorded)
 
     @np.errstate(all="ignore")
-    def _run_lane(
-        self, lane: int, record: _Record, layers: Layers, noise: np.ndarray | None
-    ) -> None:
+    def _run_half(self, half: int, request: Request, layers: Layers, record: _Record) -> None:
         model, robot = self.model, self.model.robot
-        mj, skip = model.mj, robot.frame_skip
-        rows = np.arange(lane, len(record.steps), len(self._pools))
+        rows = np.arange(half, len(record.steps), len(self._steppers))
         layers = [(kernel[rows], bias[rows]) for kernel, bias in layers]
-        state = record.state[0, rows]
-        states = np.empty((len(rows), skip, state.shape[1]))
-        sensors = np.empty((len(rows), skip, mj.nsensordata))
-        control = np.empty((len(rows), skip, mj.nu))
-        for step in range(len(record.action)):
-            seen = robot.observe(state[:, record.qpos], state[:, record.qvel])
-            action = act(layers, seen.astype(np.float32)[:, None])
-            if noise is not None:
-                action = np.minimum(np.maximum(action + noise[rows, step, None], -1), 1)
-            control[:] = action
-            state[:, 0] = 0
-            self._pools[lane].rollout(
-                [mj] * len(rows),
-                self._data[lane],
-                state,
-                control,
-                skip_checks=True,
-                nstep=skip,
-                state=states,
-                sensordata=sensors,
-            )
-            state = states[:, -1].copy()
-            record.state[step + 1, rows] = state
-            record.action[step, rows] = action[:, 0]
-            record.contacts[step, rows] = model.contacts(sensors[:, -1])
+        for step in range(request.length):
+            state = record.state[step, rows]
+            seen = robot.observe(*model.split(state)[:2]).astype(np.float32)
+            output = last_layer(layers, seen[:, None])[:, 0]
+            noise = 0 if request.noise is None else request.noise[rows, step]
+            action = robot.action_limit * noisy_action(output, noise, request.noise_before_tanh)
+            states, elapsed, sensors = self._steppers[half].step(state, action)
+            record.state[step + 1, rows], record.action[step, rows] = states[:, -1], action
+            record.contacts[step, rows] = model.contacts(sensors)
+            record.power[step, rows] = model.power(states, action)
 
             # On a bad number MuJoCo resets the simulation or stops it, so its clock falls behind.
-            sound = (state[:, 0] > model.dt * 0.999) & np.isfinite(
-                state.sum(1) + action.sum((1, 2))
+            finite = (elapsed > model.dt * 0.999) & np.isfinite(
+                states[:, -1].sum(1) + action.sum(1)
             )
-            going = sound & robot.healthy(state[:, record.qpos], state[:, record.qvel])
+            qpos, qvel, _ = model.split(states[:, -1])
+            going = finite & robot.healthy(qpos, qvel) & ~model.stumbled(sensors)
             if self._stop_overturned:
-                going &= ~robot.overturned(state[:, record.qpos])
+                going &= ~robot.overturned(qpos)
             if going.all():
                 continue
             record.steps[rows[~going]] = step + 1
             record.fell[rows[~going]] = True
-            broken = rows[~sound]
+            broken = rows[~finite]
             record.diverged[broken] = True
-            record.state[step + 1, broken] = record.state[step, broken]
-            record.action[step, broken] = 0
-            rows, state = rows[going], state[going]
+            record.state[step + 1, broken] = state[~finite]
+            record.action[step, broken] = record.power[step, broken] = 0
+            rows = rows[going]
             if not len(rows):
                 return
             layers = [(kernel[going], bias[going]) for kernel, bias in layers]
-            states, sensors, control = (part[: len(rows)] for part in (states, sensors, control))
 
     def _episodes(self, record: _Record) -> Episodes:
-        model, robot = self.model, self.model.robot
-        state, action = record.state.swapaxes(0, 1), record.action.swapaxes(0, 1)
-        qpos, qvel = state[..., record.qpos], state[..., record.qvel]
-        lived = np.arange(action.shape[1]) < record.steps[:, None]
-        return Episodes(
+        robot, states = self.model.robot, record.state.swapaxes(0, 1)
+        qpos, qvel, _ = self.model.split(states)
+        trajectories = Trajectories(
             observation=robot.observe(qpos, qvel).astype(np.float32),
-            action=action,
+            action=record.action.swapaxes(0, 1),
             velocity=(np.diff(qpos[..., 0]) / self.dt).astype(np.float32),
+            sideways=(np.diff(robot.sideways(qpos)) / self.dt).astype(np.float32),
             height=robot.height(qpos[:, 1:]).astype(np.float32),
-            power=model.power(qpos[:, :-1], qpos[:, 1:], action).astype(np.float32),
+            power=record.power.T,
             contacts=record.contacts.swapaxes(0, 1),
-            lived=lived,
+            lived=np.arange(len(record.action)) < record.steps[:, None],
+        )
+        return Episodes(
+            totals=trajectories.totals(),
             fell=record.fell,
-            overturned=(robot.overturned(qpos[:, 1:]) & lived).any(1),
+            overturned=(robot.overturned(qpos[:, 1:]) & trajectories.lived).any(1),
             diverged=record.diverged,
+            strayed=np.zeros_like(record.fell),
+            final=states[np.arange(len(states)), record.steps].astype(np.float32),
+            trajectories=trajectories,
         )

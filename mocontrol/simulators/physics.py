@@ -30,32 +30,35 @@ TOUCH_DISTANCE = 0.002
 class Reading(NamedTuple):
     observation: jax.Array
     x: jax.Array
+    y: jax.Array
     height: jax.Array
     contacts: jax.Array
     healthy: jax.Array
     overturned: jax.Array
+    state: jax.Array
+    """What `Physics.start` takes."""
 
 
 class Physics(Protocol):
     """Functions of one robot's state, to be batched by the caller."""
 
+    robot: Robot
     dt: float
     mass: float
+    rest: np.ndarray
 
-    def reset(self, key: jax.Array) -> Any: ...
+    def start(self, state: jax.Array) -> Any: ...
 
-    def step(self, state: Any, action: jax.Array) -> Any: ...
+    def step(self, state: Any, action: jax.Array) -> tuple[Any, jax.Array]:
+        """The next state, and the motors' power on the way."""
 
     def read(self, state: Any) -> Reading: ...
-
-    def power(self, before: Any, after: Any, action: jax.Array) -> jax.Array: ...
 
 
 class MjxState(NamedTuple):
     """What a step needs of Brax's state. Carrying the rest would only move memory about."""
 
-    qpos: jax.Array
-    qvel: jax.Array
+    state: jax.Array
     warmstart: jax.Array
     sensordata: jax.Array
 
@@ -64,51 +67,44 @@ class MjxPhysics:
     """Gymnasium's model, stepped by Brax's MJX pipeline."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.robot, self.dt, self.mass = model, model.robot, model.dt, model.mass
+        self.model, self.robot, self.rest = model, model.robot, model.rest
+        self.dt, self.mass = model.dt, model.mass
         mj = copy.copy(model.mj)  # Brax writes to the model that it loads.
         mj.opt.iterations = min(mj.opt.iterations, SOLVER_ITERATIONS)
         mj.opt.ls_iterations = min(mj.opt.ls_iterations, LINE_SEARCH_ITERATIONS)
         with quietly():
             self._system = mjcf.load_model(mj)
 
-    def start(self, qpos: jax.Array, qvel: jax.Array) -> MjxState:
-        return MjxState(qpos, qvel, jnp.zeros_like(qvel), jnp.zeros(self.model.mj.nsensordata))
+    def start(self, state: jax.Array) -> MjxState:
+        mj = self.model.mj
+        return MjxState(state, jnp.zeros(mj.nv), jnp.zeros(mj.nsensordata))
 
-    def reset(self, key: jax.Array) -> MjxState:
-        robot, (position_key, velocity_key) = self.robot, jax.random.split(key)
-        offset = jax.random.uniform(position_key, (robot.positions,), minval=-1)
-        if robot.reset_velocity == "normal":
-            velocity = jax.random.normal(velocity_key, (robot.velocities,))
-        else:
-            velocity = jax.random.uniform(velocity_key, (robot.velocities,), minval=-1)
-        return self.start(
-            self.model.pose + robot.reset_noise * offset, robot.reset_noise * velocity
-        )
-
-    def step(self, state: MjxState, action: jax.Array) -> MjxState:
-        def substep(state: MjxState, _: None) -> tuple[MjxState, None]:
+    def step(self, state: MjxState, action: jax.Array) -> tuple[MjxState, jax.Array]:
+        def substep(now: MjxState, _: None) -> tuple[MjxState, jax.Array]:
+            qpos, qvel, act = self.model.split(now.state)
             # `init` runs a forward pass whose results `step` recomputes; XLA removes it.
-            data = pipeline.init(self._system, state.qpos, state.qvel)
-            data = data.replace(qacc_warmstart=state.warmstart, sensordata=state.sensordata)
+            data = pipeline.init(self._system, qpos, qvel)
+            data = data.replace(act=act, qacc_warmstart=now.warmstart, sensordata=now.sensordata)
             data = pipeline.step(self._system, data, action)
-            return MjxState(data.qpos, data.qvel, data.qacc_warmstart, data.sensordata), None
+            after = jnp.concatenate([data.qpos, data.qvel, data.act])
+            return MjxState(after, data.qacc_warmstart, data.sensordata), after
 
         with quietly(), mujoco_friction_frames():
-            return jax.lax.scan(substep, state, length=self.robot.frame_skip)[0]
+            moved, states = jax.lax.scan(substep, state, length=self.robot.frame_skip)
+        return moved, self.model.power(jnp.concatenate([state.state[None], states]), action, jnp)
 
     def read(self, state: MjxState) -> Reading:
-        robot = self.robot
+        robot, (qpos, qvel, _) = self.robot, self.model.split(state.state)
         return Reading(
-            observation=robot.observe(state.qpos, state.qvel, jnp),
-            x=state.qpos[0],
-            height=robot.height(state.qpos),
+            observation=robot.observe(qpos, qvel, jnp),
+            x=qpos[0],
+            y=robot.sideways(qpos),
+            height=robot.height(qpos),
             contacts=self.model.contacts(state.sensordata),
-            healthy=robot.healthy(state.qpos, state.qvel, jnp),
-            overturned=robot.overturned(state.qpos, jnp),
+            healthy=robot.healthy(qpos, qvel, jnp) & ~self.model.stumbled(state.sensordata),
+            overturned=robot.overturned(qpos, jnp),
+            state=state.state,
         )
-
-    def power(self, before: MjxState, after: MjxState, action: jax.Array) -> jax.Array:
-        return jnp.asarray(self.model.power(before.qpos, after.qpos, action, jnp))
 
 
 class BraxPhysics:
@@ -119,17 +115,27 @@ class BraxPhysics:
             self.env = envs.get_environment(robot.name, backend=simulator.removeprefix("brax-"))
         self.robot, self.mj, self.dt = robot, self.env.sys.mj_model, float(self.env.dt)
         self.mass = float(self.mj.body_subtreemass[1])
+        self.rest = np.r_[np.asarray(self.env.sys.init_q), np.zeros(robot.velocities)]
         # In Brax's Ant only a sphere at the tip of each leg touches the floor.
-        names = [geom.replace("ankle", "foot") for geom in robot.feet.values()]
+        names = [geoms[0].replace("ankle", "foot") for geoms in robot.foot_geoms]
         self._feet = np.array([self.mj.geom(name).id for name in names])
 
     def reset(self, key: jax.Array) -> Any:
         with quietly():
             return self.env.reset(key)
 
-    def step(self, state: Any, action: jax.Array) -> Any:
+    def start(self, state: jax.Array) -> Any:
         with quietly():
-            return self.env.step(state.replace(metrics=dict(state.metrics)), action)
+            body = self.env.pipeline_init(*jnp.split(state, [self.robot.positions]))
+            fresh = self.env.reset(jax.random.PRNGKey(0))
+            return fresh.replace(pipeline_state=body, obs=self.env._get_obs(body))
+
+    def step(self, state: Any, action: jax.Array) -> tuple[Any, jax.Array]:
+        with quietly():
+            after = self.env.step(state.replace(metrics=dict(state.metrics)), action)
+        motors = self.env.sys.actuator
+        turned = (after.pipeline_state.q - state.pipeline_state.q)[motors.q_id]
+        return after, jnp.abs(motors.gear * action * turned / self.dt).sum()
 
     def read(self, state: Any) -> Reading:
         mj, feet, body = self.mj, self._feet, state.pipeline_state
@@ -144,13 +150,10 @@ class BraxPhysics:
         return Reading(
             observation=state.obs,
             x=body.x.pos[0, 0],
+            y=body.x.pos[0, 1],
             height=body.x.pos[0, 2],
             contacts=centres[:, 2] - half_length * jnp.abs(axes[:, 2]) - radius < TOUCH_DISTANCE,
             healthy=state.done == 0,
             overturned=self.robot.overturned(body.q, jnp),
+            state=jnp.concatenate([body.q, body.qd]),
         )
-
-    def power(self, before: Any, after: Any, action: jax.Array) -> jax.Array:
-        motors = self.env.sys.actuator
-        turned = (after.pipeline_state.q - before.pipeline_state.q)[motors.q_id]
-        return jnp.abs(motors.gear * action * turned / self.dt).sum()

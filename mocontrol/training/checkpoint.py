@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -18,14 +19,14 @@ from mocontrol.robots import Robot
 from mocontrol.robots.stored import robot_files, stored_robot
 
 FORMAT = "mocontrol checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KEEP = 2
 
 _INDEX = "checkpoint.json"
 _FOLDER = "checkpoints"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Header:
     """What a checkpoint holds beside the state's arrays."""
 
@@ -40,6 +41,7 @@ class Header:
 @dataclass(frozen=True)
 class Checkpoint:
     path: Path
+    version: int
     header: Header
     files: dict[str, bytes]
 
@@ -51,16 +53,19 @@ class Checkpoint:
                 self.path / _INDEX, f"the array {name} does not fit the settings"
             ) from error
 
-    def state(self, template: Any) -> Any:
-        """Host arrays in the structure of `template`, whose leaves give shapes and types."""
+    def state(self, template: Any, migrated: Mapping[str, np.ndarray] | None = None) -> Any:
+        """Host arrays in the structure of `template`, whose leaves give shapes and types.
+
+        `migrated` holds, by name, the arrays that an older format lacks or stores otherwise.
+        """
         import jax
 
         def leaf(path: Any, like: Any) -> np.ndarray:
-            return (
-                self.array(_name(path), like.shape)
-                if like.size
-                else np.zeros(like.shape, like.dtype)
-            )
+            if migrated and _name(path) in migrated:
+                return np.asarray(migrated[_name(path)], like.dtype)
+            if not like.size:
+                return np.zeros(like.shape, like.dtype)
+            return self.array(_name(path), like.shape)
 
         return jax.tree.map_with_path(leaf, template)
 
@@ -126,14 +131,19 @@ def latest(run: Path) -> Checkpoint | None:
         index = sealed.read_index(path / _INDEX, FORMAT, FORMAT_VERSION)
         files = sealed.read_sealed(path, "", index["files"])
         network = Network(**{name: tuple(values) for name, values in index["network"].items()})
-        robot = stored_robot(index["robot"], files)
-        return Checkpoint(
-            path,
-            Header(index["iteration"], index["seconds"], robot, network, index["settings"]),
-            files,
+        header = Header(
+            iteration=index["iteration"],
+            seconds=index["seconds"],
+            robot=stored_robot(index["robot"], files),
+            network=network,
+            settings=index["settings"],
         )
+        return Checkpoint(path, index["format_version"], header, files)
     except StorageError as error:
-        older = f" Or delete {path} to go on from the checkpoint before it." * (len(paths) > 1)
-        raise StorageError(f"{error}{older}") from error
+        if len(paths) == 1:
+            raise
+        raise StorageError(
+            f"{error} Or delete {path} to go on from the checkpoint before it."
+        ) from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise sealed.damaged(path / _INDEX, f"it does not fit its files ({error})") from error

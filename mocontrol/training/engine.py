@@ -8,21 +8,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
-from jax.sharding import NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from mocontrol.search.buffer import Experience
-from mocontrol.search.loop import Search
+from mocontrol.search.emitters.base import Offspring
+from mocontrol.search.evaluation import Evaluation
+from mocontrol.search.loop import ORIGINS, Initial, Search
 from mocontrol.search.spread import spread
 from mocontrol.search.state import Keys, State
-from mocontrol.search.variation import Founders, Offspring
-from mocontrol.simulators.episodes import Episodes, Simulator
-from mocontrol.training.task import Task
+from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
+from mocontrol.task import Task
 
-SEARCH_SEEDS = 2**30
-"""The search starts episodes from seeds in `[SEARCH_SEEDS, 2 * SEARCH_SEEDS)`.
-
-Verification uses seeds above those, and users' small seeds are unseen by both.
-"""
+jax.tree_util.register_dataclass(Request)
 
 
 def fetch(tree: Any) -> Any:
@@ -33,20 +29,23 @@ def fetch(tree: Any) -> Any:
 class Engine:
     """`step` is `Search.iterate`, compiled.
 
-    With a simulator written in JAX it is one program. With MuJoCo's C engine it is three:
+    With a simulator written in JAX it is one program. With one on the host it is three:
     generating, training, and storing with adding. JAX runs a program in the background, so with
     `overlap` the critics train while this thread steps the physics.
     """
 
-    def __init__(self, search: Search, task: Task, simulator: Simulator, fixed_start: bool) -> None:
-        self.search, self.task, self.simulator, self.fixed_start = (
-            search,
-            task,
-            simulator,
-            fixed_start,
-        )
-        self._mesh = search.variation.mesh
-        self._everywhere = self._mesh and NamedSharding(self._mesh, PartitionSpec())
+    def __init__(
+        self,
+        search: Search,
+        task: Task,
+        simulator: Simulator,
+        *,
+        fixed_start: bool,
+        mesh: Mesh | None = None,
+    ) -> None:
+        self.search, self.task, self.simulator = search, task, simulator
+        self._fixed_start, self._mesh = fixed_start, mesh
+        self._everywhere = mesh and NamedSharding(mesh, PartitionSpec())
         placed: dict[str, Any] = {"out_shardings": self._everywhere} if self._everywhere else {}
         self.init = jax.jit(lambda seed: search.init(jax.random.PRNGKey(seed)), **placed)
         self.iterate = jax.jit(self._iterate, donate_argnums=0, **placed)
@@ -63,63 +62,76 @@ class Engine:
             lambda leaf: jax.make_array_from_callback(leaf.shape, sharding, lambda _: leaf), tree
         )
 
-    def founders(self, genotypes: np.ndarray | None) -> Founders:
-        """A batch of initial solutions, or with `None` the sign to breed."""
-        active = np.array(genotypes is not None)
+    def initial(self, genotypes: np.ndarray | None, inherited: int = 0) -> Initial:
+        """Initial solutions, of which the first are `inherited`. With `None`, the sign to breed."""
+        count, active = self.search.offspring, np.array(genotypes is not None)
         if genotypes is None:
-            genotypes = np.zeros((self.search.batch.size, self.search.genes), np.float32)
-        founders: Founders = self.place(Founders(genotypes, active))  # type: ignore[arg-type]
-        return founders
+            genotypes = np.zeros((count, self.search.genes), np.float32)
+        origins = np.full(count, ORIGINS.index("initial"), np.int32)
+        origins[:inherited] = ORIGINS.index("inherited")
+        return self.place(Initial(genotypes, origins, active))  # type: ignore[arg-type,no-any-return]
 
-    def step(self, state: State, founders: Founders) -> State:
+    def step(self, state: State, initial: Initial) -> State:
         """The state after one iteration. The arrays of `state` are consumed."""
         if self.simulator.on_device:
-            return self.iterate(state, founders)  # type: ignore[no-any-return]
-        offspring, request = self.generate(state, founders)
+            return self.iterate(state, initial)  # type: ignore[no-any-return]
+        offspring, request = self.generate(state, initial)
         request = fetch(request)
         if self.search.overlap:
             state = state._replace(**self.train(state))
-        episodes = self.simulate(*request)
+        episodes = self.simulate(request)
         return self.absorb(state, offspring, self.place(episodes))  # type: ignore[no-any-return]
 
-    def simulate(
-        self, genotypes: np.ndarray, seeds: np.ndarray, noise: np.ndarray | None
-    ) -> Episodes:
+    def simulate(self, request: Request) -> Episodes:
         """Run a batch on the host. Each process takes a part, and all get the whole."""
-        network, length, processes = self.task.network, self.task.length, jax.process_count()
+        processes, count = jax.process_count(), len(request.starts)
         if processes == 1:
-            return self.simulator.run(network, genotypes, seeds, length, noise)
-        each = -(-len(seeds) // processes)
-        mine = (jax.process_index() * each + np.arange(each)) % len(seeds)
-        part = self.simulator.run(
-            network, genotypes[mine], seeds[mine], length, None if noise is None else noise[mine]
+            return self.simulator.run(self.task.network, request)
+        each = -(-count // processes)
+        mine = (jax.process_index() * each + np.arange(each)) % count
+        part = self.simulator.run(self.task.network, request.one_row_each().rows(mine))
+        gathered = multihost_utils.process_allgather(part, tiled=True)
+        whole: Episodes = jax.tree.map(lambda rows: rows[:count], gathered)
+        return whole.recording(request.recorded)
+
+    def _simulate_on_devices(self, request: Request) -> Episodes:
+        def run(_: None, part: Request) -> Episodes:
+            return self.simulator.run(self.task.network, part)
+
+        episodes: Episodes = spread(self._mesh, run, None, request.one_row_each(jnp))
+        return episodes
+
+    def _request(self, key: jax.Array, offspring: Offspring) -> Request:
+        search, (start_key, noise_key) = self.search, jax.random.split(key)
+        rows, noise = search.shares.rows, None
+        if noisy := search.shares.noisy:
+            draws = jax.random.normal(noise_key, (noisy, self.task.length, self.task.robot.actions))
+            noise = offspring.noise[rows[:noisy], None, None] * draws
+        return Request(
+            genotypes=offspring.solutions.genotypes[rows],
+            starts=self._starts(start_key, len(rows)),
+            length=self.task.length,
+            noise=noise,
+            recorded=len(rows) if self.task.needs_steps else search.replayed,
         )
-        whole = multihost_utils.process_allgather(part, tiled=True)
-        return Episodes(*(field[: len(seeds)] for field in whole))
 
-    def _request(self, key: jax.Array, offspring: Offspring) -> tuple[Any, Any, Any]:
-        """Genotypes, seeds and action noise, for the simulator."""
-        seed_key, noise_key = jax.random.split(key)
-        count, noise = self.search.batch.size, None
-        seeds = jax.random.randint(seed_key, (count,), 0, 1 if self.fixed_start else SEARCH_SEEDS)
-        if self.search.batch.explorers:
-            shape = (count, self.task.length, self.task.robot.actions)
-            noise = offspring.noise[:, None, None] * jax.random.normal(noise_key, shape)
-        return offspring.solutions.genotypes, SEARCH_SEEDS + seeds, noise
+    def _starts(self, key: jax.Array, count: int) -> jax.Array:
+        robot, rest = self.task.robot, self.simulator.rest
+        if self._fixed_start:
+            return jnp.tile(robot.starts([SEARCH_SEEDS], rest).astype(np.float32), (count, 1))
+        (uniform_key, normal_key), shape = jax.random.split(key), (count, len(rest))
+        uniform = jax.random.uniform(uniform_key, shape, minval=-1)
+        return robot.scattered(rest, uniform, jax.random.normal(normal_key, shape))  # type: ignore[no-any-return]
 
-    def _iterate(self, state: State, founders: Founders) -> State:
-        def run(_: None, request: Any) -> Episodes:
-            genotypes, seeds, noise = request
-            return self.simulator.run(self.task.network, genotypes, seeds, self.task.length, noise)
+    def _iterate(self, state: State, initial: Initial) -> State:
+        def evaluate(key: jax.Array, offspring: Offspring) -> Evaluation:
+            episodes = self._simulate_on_devices(self._request(key, offspring))
+            return self.task.evaluation(episodes, self.search.replayed, jnp)
 
-        def evaluate(key: jax.Array, offspring: Offspring) -> Experience:
-            episodes = spread(self._mesh, run, None, self._request(key, offspring))
-            return self.task.experience(episodes, jnp)
+        return self.search.iterate(state, initial, evaluate)
 
-        return self.search.iterate(state, founders, evaluate)
-
-    def _generate(self, state: State, founders: Founders) -> tuple[Offspring, Any]:
-        offspring = self.search.generate(state, founders)
+    def _generate(self, state: State, initial: Initial) -> tuple[Offspring, Request]:
+        offspring = self.search.generate(state, initial)
         return offspring, self._request(Keys.of(state).evaluate, offspring)
 
     def _train(self, state: State) -> dict[str, Any]:
@@ -128,8 +140,8 @@ class Engine:
         return {"learner": trained.learner, "critic_failures": trained.critic_failures}
 
     def _absorb(self, state: State, offspring: Offspring, episodes: Episodes) -> State:
-        experience = self.task.experience(episodes, jnp)
-        state = self.search.store(state, offspring, experience)
+        evaluation = self.task.evaluation(episodes, self.search.replayed, jnp)
+        state = self.search.store(state, offspring, evaluation)
         if not self.search.overlap:
             state = self.search.train(state)
-        return self.search.add(state, offspring, experience)
+        return self.search.add(state, offspring, evaluation)

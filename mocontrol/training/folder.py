@@ -14,11 +14,11 @@ import filelock
 import tomli_w
 
 from mocontrol.errors import StorageError, require
-from mocontrol.repertoire import sealed
-from mocontrol.repertoire.history import COLUMNS, METRICS
+from mocontrol.repertoire import sealed, store
+from mocontrol.repertoire.history import COLUMNS, METRICS, METRICS_FILE, acceptance_column
 from mocontrol.repertoire.locate import RUNS, SETTINGS_FILE
+from mocontrol.settings.schema import Settings
 from mocontrol.text import read_toml, shell_word
-from mocontrol.training.settings import Settings
 
 _LOCK = ".lock"
 
@@ -102,6 +102,14 @@ def claim(folder: Path, *, resume: bool) -> Iterator[None]:
         lock.release()
 
 
+def exported_iteration(folder: Path) -> int | None:
+    """Of the repertoire that the folder holds, if it holds one."""
+    try:
+        return int(store.read(folder).training["iterations"])
+    except StorageError:
+        return None
+
+
 def resume_command(robot: str, folder: Path) -> str:
     return f"mocontrol train {shell_word(robot)} --out {shell_word(folder)} --resume"
 
@@ -109,22 +117,26 @@ def resume_command(robot: str, folder: Path) -> str:
 class Logs:
     """Appends a row per iteration to the metrics and timing files, and to TensorBoard."""
 
-    def __init__(self, folder: Path, iterations: int, *, tensorboard: bool) -> None:
+    def __init__(
+        self, folder: Path, iterations: int, emitters: list[str], *, tensorboard: bool
+    ) -> None:
         """Rows after the first `iterations` are from work that no checkpoint holds, and go."""
         self.folder, self._board = folder, None
-        for name, columns in COLUMNS.items():
+        self._acceptance = [acceptance_column(emitter) for emitter in emitters]
+        self._columns = COLUMNS | {METRICS_FILE: (*COLUMNS[METRICS_FILE], *self._acceptance)}
+        for name, columns in self._columns.items():
             path = folder / name
             with sealed.writing(path):
-                rows = path.read_bytes().splitlines(keepends=True)[1:] if path.exists() else []
-                sealed.replace_file(
-                    path, b"".join([f"{','.join(columns)}\n".encode(), *rows[:iterations]])
-                )
+                rows = path.read_bytes().splitlines()[1 : iterations + 1] if path.exists() else []
+                # The rows of a run that began in format 1 have no acceptance.
+                rows = [row + b"," * (len(columns) - 1 - row.count(b",")) for row in rows]
+                sealed.replace_file(path, b"\n".join([",".join(columns).encode(), *rows, b""]))
         if tensorboard:
             writer = require("tensorboardX", "tensorboard").SummaryWriter
             self._board = writer(str(folder / "tensorboard"), purge_step=iterations + 1)
 
     def append(self, row: dict[str, float]) -> None:
-        for name, columns in COLUMNS.items():
+        for name, columns in self._columns.items():
             values = (row[column] for column in columns)
             line = ",".join(
                 str(value) if isinstance(value, int) else f"{value:.7g}" for value in values
@@ -135,7 +147,7 @@ class Logs:
             ):
                 file.write(line + "\n")
         if self._board:
-            for name in (*METRICS, "best_speed"):
+            for name in (*METRICS, "best_speed", *self._acceptance):
                 self._board.add_scalar(name, row[name], row["iteration"])
 
     def flush(self) -> None:

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import itertools
 import re
-import time
 from pathlib import Path
 from typing import Any
 
 from mocontrol.errors import InputError, TrainingInterrupted
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import SETTINGS_FILE
+from mocontrol.settings.resolve import BUDGET, clean
 from mocontrol.text import items
-from mocontrol.training.cluster import Cluster
 from mocontrol.training.progress import Progress
 from mocontrol.training.request import Request, find_robot
-from mocontrol.training.resolve import BUDGET, clean
 from mocontrol.training.run import execute
 
 MAX_SEEDS = 1000
@@ -36,6 +34,7 @@ def parse_seeds(text: str) -> list[int]:
 
 def run_grid(
     out: Path,
+    *,
     robots: list[str],
     algorithms: list[str],
     seeds: list[int],
@@ -54,13 +53,14 @@ def run_grid(
         folder = out / f"{robot.name}-{algo}-seed{seed}"
         resume = (folder / SETTINGS_FILE).exists()
         own = settings | {"algo": algo, "seed": seed}
-        requests[folder] = Request.check(name, folder, config, own, resume=resume)
+        requests[folder] = Request.check(name, own, out=folder, config=config, resume=resume)
     for number, (folder, request) in enumerate(requests.items(), 1):
         finished = _finished(folder, request)
-        progress.say(f"Run {number} of {len(requests)}: {folder.name}" + " is finished" * finished)
+        title = f"Run {number} of {len(requests)}: {folder.name}"
+        progress.say(f"{title} is finished" if finished else title)
         try:
             if not finished:
-                execute(request, progress, time.monotonic(), Cluster())
+                execute(request, progress)
         except TrainingInterrupted as stopped:
             message = f"Stopped and saved in {folder}. Run the same command to go on."
             raise TrainingInterrupted(message, stopped.signal_number) from None

@@ -87,7 +87,7 @@ class Oscillators:
 
         # How each motor moves the feet tells its part in a trot.
         forward, upward, self._side = np.zeros((3, mj.nu))
-        for foot in robot.feet.values():
+        for foot, *_ in robot.foot_geoms:
             at, jacobian = data.geom(foot).xpos, np.zeros((3, mj.nv))
             mujoco.mj_jac(mj, data, jacobian, None, at, mj.geom(foot).bodyid[0])
             ahead, left = np.sign(at[:2] - data.qpos[:2])

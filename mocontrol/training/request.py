@@ -6,23 +6,25 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from mocontrol import objectives as builtin
 from mocontrol.errors import InputError, require
-from mocontrol.objectives import Descriptor, Objective, Steps
+from mocontrol.hardware.memory import check_fits
+from mocontrol.objectives import Descriptor, Objective
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate
 from mocontrol.robots import Robot
 from mocontrol.robots import builtin as builtin_robot
+from mocontrol.settings.resolve import clean, resolve, resolve_resumed
+from mocontrol.settings.schema import Settings
 from mocontrol.simulators import BRAX_OWN
-from mocontrol.text import items, number, read_toml
+from mocontrol.text import read_toml
 from mocontrol.training import folder as run_folder
-from mocontrol.training.memory import check_fits
-from mocontrol.training.resolve import clean, resolve, resolve_resumed
-from mocontrol.training.settings import Settings
+from mocontrol.training.own_code import OwnCode, separate
+
+if TYPE_CHECKING:
+    from mocontrol.search.emitters.base import Emitter
 
 
 def find_robot(which: str | os.PathLike[str]) -> Robot:
@@ -42,7 +44,7 @@ def find_robot(which: str | os.PathLike[str]) -> Robot:
     return read_robot(path)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     robot: Robot
     robot_argument: str
@@ -52,34 +54,24 @@ class Request:
     stored: dict[str, Any] | None
     """The settings of the run that is resumed."""
     out: Path | None
-    functions: dict[str, Objective]
-    own_descriptor: Descriptor | None
+    own: OwnCode
     source: store.Stored | None
 
     @classmethod
     def check(
         cls,
         which: Robot | str | os.PathLike[str],
-        out: str | os.PathLike[str] | None,
-        config: str | os.PathLike[str] | None,
         overrides: Mapping[str, Any],
         *,
-        resume: bool,
+        out: str | os.PathLike[str] | None = None,
+        config: str | os.PathLike[str] | None = None,
+        resume: bool = False,
     ) -> Request:
         robot = which if isinstance(which, Robot) else find_robot(which)
         argument = which.name if isinstance(which, Robot) else os.fspath(which)
         given = clean(read_toml(Path(config).expanduser())) if config is not None else {}
         overrides = {name: value for name, value in overrides.items() if value is not None}
-        functions, descriptor = {}, None
-        if "objectives" in overrides:
-            listed = [_objective(each) for each in items(overrides["objectives"])]
-            functions = {each.name: each for each in listed if isinstance(each, Objective)}
-            overrides["objectives"] = [getattr(each, "name", each) for each in listed]
-        if "descriptor" in overrides and (
-            callable(overrides["descriptor"]) or isinstance(overrides["descriptor"], Descriptor)
-        ):
-            descriptor = _descriptor(overrides["descriptor"], robot)
-            overrides["descriptor"] = descriptor.names
+        overrides, own = separate(overrides, robot)
         if isinstance(overrides.get("start_from"), os.PathLike):
             overrides["start_from"] = os.fspath(overrides["start_from"])
         given |= clean(overrides)
@@ -93,7 +85,15 @@ class Request:
         elif given.get("start_from") is not None:
             source = _source(str(given["start_from"]), robot)
             given = {"policy_hidden": source.network.sizes[1:-1]} | given
-        request = cls(robot, argument, given, stored, folder, functions, descriptor, source)
+        request = cls(
+            robot=robot,
+            robot_argument=argument,
+            given=given,
+            stored=stored,
+            out=folder,
+            own=own,
+            source=source,
+        )
         request._check_settings()
         return request
 
@@ -110,7 +110,7 @@ class Request:
     def objectives(self, settings: Settings) -> tuple[Objective, ...]:
         unmet = (
             set(settings.objectives)
-            - self.functions.keys()
+            - self.own.objectives.keys()
             - builtin.builtin_objectives(self.robot).keys()
         )
         if unmet and self.stored is not None:
@@ -118,29 +118,30 @@ class Request:
                 f"The run's objective {unmet.pop()!r} is a Python function. Pass objectives= again."
             )
         return tuple(
-            self.functions.get(name) or builtin.builtin_objective(self.robot, name)
+            self.own.objectives.get(name) or builtin.builtin_objective(self.robot, name)
             for name in settings.objectives
         )
 
     def descriptor(self, settings: Settings) -> Descriptor:
-        if settings.descriptor and not self.own_descriptor:
+        if settings.descriptor and not self.own.descriptor:
             raise InputError(
                 "A descriptor other than foot contacts is a function. Pass descriptor= from Python."
             )
-        return self.own_descriptor or builtin.foot_contacts(self.robot)
+        return self.own.descriptor or builtin.foot_contacts(self.robot)
+
+    def emitters(self, settings: Settings) -> list[tuple[Emitter, float]]:
+        if settings.emitters and not self.own.emitters:
+            raise InputError(
+                f"The emitter {next(iter(settings.emitters))!r} is a Python object. "
+                "Pass emitters= from Python."
+            )
+        return self.own.emitters
 
     def _check_settings(self) -> None:
         settings = self.settings(accelerator=False)
+        self.objectives(settings)
         self.descriptor(settings)
-        for objective in self.objectives(settings):
-            if objective.name in self.functions:
-                if objective.name in builtin.builtin_objectives(self.robot):
-                    raise InputError(
-                        f"{objective.name!r} is a built-in objective. Give yours another name."
-                    )
-                number(objective.worst, f"worst of {objective.name}")
-                number(objective.scale, f"scale of {objective.name}", 1e-12)
-                _try_function(objective.function, objective.name, self.robot, ())
+        self.emitters(settings)
         if self.source and settings.policy_hidden != self.source.network.sizes[1:-1]:
             raise InputError(
                 f"The controllers of {self.source.path} have hidden layers "
@@ -173,50 +174,3 @@ def _source(which: str, robot: Robot) -> store.Stored:
             f"{robot.name}."
         )
     return source
-
-
-def _objective(given: Any) -> Any:
-    """A bare function is an objective to maximise, under its own name."""
-    return Objective(getattr(given, "__name__", ""), given) if callable(given) else given
-
-
-def _descriptor(given: Any, robot: Robot) -> Descriptor:
-    if not isinstance(given, Descriptor):
-        shape = _try_function(given, "The descriptor", robot, None)
-        given = Descriptor(tuple(f"trait{at}" for at in range(shape[-1])), given)
-    _try_function(given.function, "The descriptor", robot, (len(given.names),))
-    return Descriptor(tuple(given.names), given.function)
-
-
-def _try_function(
-    function: Any, name: str, robot: Robot, trailing: tuple[int, ...] | None
-) -> tuple[int, ...]:
-    """Trace a user's function as the search will, and check the shape of its result."""
-    import jax
-
-    lead = (3, 7)
-    widths = (
-        (robot.observations,),
-        (robot.actions,),
-        (robot.actions,),
-        (),
-        (),
-        (),
-        (len(robot.feet),),
-    )
-    steps = Steps(*(jax.ShapeDtypeStruct(lead + width, np.float32) for width in widths))
-    try:
-        shape = tuple(jax.eval_shape(function, steps).shape)
-    except Exception as error:
-        raise InputError(
-            f"{name} failed on a trial batch ({type(error).__name__}: "
-            f"{str(error).splitlines()[0] if str(error) else ''}). "
-            "It gets a mocontrol.Steps; use operators, array methods and jax.numpy."
-        ) from error
-    if shape != lead + (shape[2:3] or (1,) if trailing is None else trailing):
-        wanted = "[episodes, steps]" if trailing == () else "[episodes, steps, one per name]"
-        raise InputError(
-            f"{name} must return {wanted}, but gave shape {shape} for {lead[0]} episodes of "
-            f"{lead[1]} steps."
-        )
-    return shape

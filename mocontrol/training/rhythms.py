@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mocontrol.repertoire.table import WALKING_SPEED
-from mocontrol.simulators.episodes import Simulator
-from mocontrol.training.engine import SEARCH_SEEDS
+from mocontrol.simulators.episodes import SEARCH_SEEDS, Request, Simulator
+from mocontrol.task import Task
 from mocontrol.training.oscillators import Oscillators
-from mocontrol.training.task import Task
 
 POPULATION, PARENTS = 20, 8
 STEPS, CHECK_STEPS, START_STEPS = 85, 400, 15
@@ -147,9 +146,11 @@ class Rhythms:
         """What each trial's lack of speed costs, and its descriptor."""
         genotypes = np.array([self.family.genotype(parameters) for parameters in trials])
         seeds = SEARCH_SEEDS + rng.integers(SEARCH_SEEDS, size=len(trials))
-        episodes = self.simulator.run(self.task.network, genotypes, seeds, length)
-        experience = self.task.experience(episodes)
-        speed = episodes.velocity[:, START_STEPS:].mean(1)
-        speed = np.where(experience.sound & ~episodes.fell, speed, -1)
-        descriptors = np.nan_to_num(experience.traits[:, START_STEPS:].mean(1))
+        starts = self.task.robot.starts(seeds, self.simulator.rest)
+        request = Request(genotypes, starts, length, recorded=len(starts))
+        episodes = self.simulator.run(self.task.network, request)
+        assert episodes.trajectories
+        experience = self.task.experience(episodes.trajectories, episodes.fell)
+        speed = np.where(episodes.fell, -1, episodes.trajectories.velocity[:, START_STEPS:].mean(1))
+        descriptors = np.nan_to_num(experience.descriptors[:, START_STEPS:].mean(1))
         return SLOWNESS_COST * np.maximum(SPEED - speed, 0), descriptors

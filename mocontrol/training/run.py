@@ -8,20 +8,20 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mocontrol.errors import InputError, StorageError, TrainingError
+from mocontrol.hardware.cluster import Cluster
+from mocontrol.hardware.devices import Hardware, configure_jax
+from mocontrol.hardware.memory import check_fits
 from mocontrol.repertoire import sealed, store
 from mocontrol.robots import Robot
 from mocontrol.runtime.repertoire import Repertoire, load
+from mocontrol.settings.resolve import resolve_resumed
 from mocontrol.text import shell_word
 from mocontrol.training import checkpoint, folder
-from mocontrol.training.cluster import Cluster
-from mocontrol.training.memory import check_fits
 from mocontrol.training.progress import PlainProgress, Progress
 from mocontrol.training.request import Request
-from mocontrol.training.resolve import resolve_resumed
 from mocontrol.training.signals import StopRequest
+from mocontrol.training.supervisor import Supervisor
 
 Location = str | os.PathLike[str]
 
@@ -47,26 +47,26 @@ def train(
         resume: Go on with the run in `out`, or with the robot's latest under `./runs`.
         progress: Receives messages and status. By default they are lines on standard error.
         **settings: Any setting of `docs/settings.md`. `objectives` may hold `Objective`s beside
-            names, and `descriptor` may be a `Descriptor`.
+            names, and `descriptor` may be a `Descriptor`. `emitters` takes pairs of a
+            `mocontrol.qd.Emitter` and its share of each batch.
 
     Raises:
         TrainingInterrupted: On Ctrl-C or SIGTERM, once a checkpoint is saved.
     """
     started = time.monotonic()
-    request = Request.check(robot, out, config, settings, resume=resume)
-    return load(execute(request, progress or PlainProgress(), started, Cluster()))
+    request = Request.check(robot, settings, out=out, config=config, resume=resume)
+    return load(execute(request, progress or PlainProgress(), started=started))
 
 
 def finish(run: Location, *, progress: Progress | None = None, **functions: Any) -> Repertoire:
     """Verify and export a run's last checkpoint, without searching on.
 
-    A run with its own `objectives` or `descriptor` needs them passed again.
+    A run with its own `objectives`, `descriptor` or `emitters` needs them passed again.
     """
-    started, path = time.monotonic(), Path(run).expanduser()
+    path = Path(run).expanduser()
     folder.stored_settings(path)
-    robot = _robot_of(path)
-    request = Request.check(robot, path, None, functions, resume=True)
-    return load(execute(request, progress or PlainProgress(), started, Cluster(), search=False))
+    request = Request.check(_robot_of(path), functions, out=path, resume=True)
+    return load(execute(request, progress or PlainProgress(), search=False))
 
 
 def _robot_of(run: Path) -> Robot:
@@ -79,9 +79,18 @@ def _robot_of(run: Path) -> Robot:
 
 
 def execute(
-    request: Request, progress: Progress, started: float, cluster: Cluster, *, search: bool = True
+    request: Request,
+    progress: Progress,
+    *,
+    started: float | None = None,
+    cluster: Cluster | None = None,
+    search: bool = True,
 ) -> Path:
-    """Carry out a checked request, and give the run's folder."""
+    """Claim a folder and the hardware for a checked request, carry it out, and give the folder.
+
+    `started` is when the command began, on `time.monotonic`'s clock.
+    """
+    started, cluster = started or time.monotonic(), cluster or Cluster()
     resume = request.stored is not None
     path = request.out or (folder.new_folder(request.robot.name) if cluster.writes else Path())
     claim = folder.claim(path, resume=resume) if cluster.writes else contextlib.nullcontext()
@@ -89,64 +98,45 @@ def execute(
         saved = _checkpoint_to_resume(path, request) if resume else None
 
         # Everything above is quick. JAX is first imported here.
-        from mocontrol.training import build, hardware, trainer
+        from mocontrol.training.phases import carry_out
 
-        hardware.configure_jax(share_cores=request.settings(accelerator=False).shares_cores)
+        configure_jax(share_cores=request.settings(accelerator=False).shares_cores)
         cluster.join()
-        machine = hardware.Hardware.detect()
-        settings = request.settings(accelerator=machine.accelerator)
-        needed = check_fits(settings, request.robot, machine.device_bytes)
-        if cluster.writes:
-            folder.write_settings(path, settings)
-        progress.say(f"Training {settings.robot} with {settings.algo}, preset {settings.preset}.")
-        progress.say(f"Run folder: {path}")
-        progress.say(
-            f"Device: {machine.describe()}. Simulator: {settings.simulator}. "
-            f"Memory for the search: about {needed / 1e6:,.0f} MB."
-        )
-        if warning := machine.warning():
-            progress.say(f"Warning: {warning}")
-
-        objectives, descriptor = request.objectives(settings), request.descriptor(settings)
-        network, centroids = build.new_network(settings, request.robot), None
-        inherited = np.zeros((0, network.genes), np.float32)
-        if settings.start_from:
-            source = _source(path, request, keep=cluster.writes)
-            progress.say(f"Starting from the {len(source.rows)} controllers of {source.path}")
-            network, inherited = source.network, source.genotypes
-        if saved:
-            progress.say(f"Resuming from iteration {saved.header.iteration}.")
-            network = saved.header.network
-            centroids = saved.array("centroids", (settings.cells, len(descriptor.names)))
-        engine = build.build_engine(
-            settings, request.robot, network, objectives, descriptor, machine, centroids
-        )
-        run = trainer.Trainer(
-            settings=settings,
-            engine=engine,
+        machine = Hardware.detect()
+        run = Supervisor(
+            settings=request.settings(accelerator=machine.accelerator),
             folder=path,
             cluster=cluster,
             progress=progress,
             stop=stop,
-            started=started,
             resume_command=folder.resume_command(request.robot_argument, path),
-            inherited=inherited,
-            device=machine.describe(),
-            rhythms=build.build_rhythms(settings, engine) if cluster.writes else None,
+            started=started,
         )
-        state = run.restore(saved)
-        del saved  # Its bytes are as large as the state.
+        needed = check_fits(run.settings, request.robot, machine.device_bytes)
+        if cluster.writes:
+            folder.write_settings(path, run.settings)
+        _introduce(run, machine, needed)
+        source = _source(path, request, keep=cluster.writes) if run.settings.start_from else None
+        if source:
+            progress.say(f"Starting from the {len(source.rows)} controllers of {source.path}")
+        if saved:
+            progress.say(f"Resuming from iteration {saved.header.iteration}.")
         try:
-            state = run.search(state) if search else trainer.fetch(state)
+            carry_out(run, request, machine, source=source, saved=saved, search=search)
         except (RuntimeError, ValueError) as error:
             if explained := _explained(error, cluster, run.resume_command):
                 raise explained from error
             raise
-        if cluster.writes and _exported_iteration(path) == run.iteration:
-            progress.say("This run is already finished. To extend it, raise its budget.")
-        elif cluster.writes:
-            run.export(state, timed=search)
     return path
+
+
+def _introduce(run: Supervisor, machine: Hardware, needed_bytes: int) -> None:
+    settings, say = run.settings, run.progress.say
+    say(f"Training {settings.robot} with {settings.algo}, preset {settings.preset}.")
+    say(f"Run folder: {run.folder}")
+    say(f"Device: {machine.describe()}. Memory for the search: about {needed_bytes / 1e6:,.0f} MB.")
+    if warning := machine.warning():
+        say(f"Warning: {warning}")
 
 
 def _source(run: Path, request: Request, *, keep: bool) -> store.Stored:
@@ -174,13 +164,6 @@ def _checkpoint_to_resume(run: Path, request: Request) -> checkpoint.Checkpoint 
     if (settings.iterations or done) < done:
         raise InputError(f"The run has made {done} iterations already. Ask for at least as many.")
     return saved
-
-
-def _exported_iteration(run: Path) -> int | None:
-    try:
-        return int(store.read(run).training["iterations"])
-    except StorageError:
-        return None
 
 
 def _explained(error: Exception, cluster: Cluster, resume_command: str) -> TrainingError | None:

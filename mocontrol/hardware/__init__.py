@@ -1,0 +1,1 @@
+"""What a run works on: devices, their memory, and the processes of a job."""

@@ -1,0 +1,113 @@
+"""The devices that JAX will use, and how it is set up for them."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mocontrol.caches import cache_folder
+from mocontrol.simulators import usable_cores
+
+LIBRARIES = (
+    "mocontrol",
+    "gymnasium",
+    "mujoco",
+    "mujoco-mjx",
+    "llvmlite",
+    "brax",
+    "jax",
+    "jaxlib",
+    "flax",
+    "optax",
+    "orbax-checkpoint",
+    "numpy",
+)
+
+
+def learner_threads() -> int:
+    """Cores for critics that train beside the physics. Their small products use few well."""
+    return max(1, usable_cores() // 6)
+
+
+def configure_jax(*, share_cores: bool) -> None:
+    """Set JAX up before its first computation. Whatever the user has set is left alone."""
+    import jax
+
+    if share_cores:
+        # XLA's idle threads spin, and would take the physics' cores.
+        os.environ.setdefault("PJRT_NPROC", str(learner_threads()))
+    if jax.config.values["jax_compilation_cache_dir"] is None and (cache := cache_folder("jax")):
+        jax.config.update("jax_compilation_cache_dir", str(cache))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def nvidia_gpus() -> list[str]:
+    """The GPUs that the NVIDIA driver lists."""
+    if not shutil.which("nvidia-smi"):
+        return []
+    try:
+        listing = subprocess.run(
+            ["nvidia-smi", "-L"], capture_output=True, text=True, timeout=10, check=False
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return []
+    return [
+        line.split(" (UUID")[0] for line in listing.stdout.splitlines() if line.startswith("GPU")
+    ]
+
+
+@dataclass(frozen=True)
+class Hardware:
+    devices: list[Any]
+    """Of every process of the job."""
+    local: Any
+
+    @classmethod
+    def detect(cls) -> Hardware:
+        import jax
+
+        return cls(list(jax.devices()), jax.local_devices()[0])
+
+    @property
+    def accelerator(self) -> bool:
+        return bool(self.local.platform != "cpu")
+
+    @property
+    def device_bytes(self) -> int | None:
+        return (self.local.memory_stats() or {}).get("bytes_limit") if self.accelerator else None
+
+    @property
+    def has_bfloat16(self) -> bool:
+        if self.accelerator:
+            capability = str(getattr(self.local, "compute_capability", "8"))
+            return not capability[0].isdigit() or float(capability) >= 8
+        try:
+            return "_bf16" in Path("/proc/cpuinfo").read_text()
+        except OSError:
+            return False
+
+    def mesh(self) -> Any:
+        from jax.sharding import Mesh
+
+        from mocontrol.search.spread import AXIS
+
+        return Mesh(self.devices, (AXIS,)) if len(self.devices) > 1 else None
+
+    def describe(self) -> str:
+        count = f"{len(self.devices)} x " if len(self.devices) > 1 else ""
+        if self.accelerator:
+            return f"{count}{self.local.device_kind} ({self.local.platform.upper()})"
+        return f"{count}CPU ({usable_cores()} cores)"
+
+    def warning(self) -> str | None:
+        """Set if there is an NVIDIA GPU that JAX does not use."""
+        if self.accelerator or not (gpus := nvidia_gpus()):
+            return None
+        return (
+            f"Found {gpus[0]}, but JAX cannot use it. In your mocontrol checkout run "
+            'pip install ".[cuda]", and check that JAX_PLATFORMS is not set to cpu.'
+        )

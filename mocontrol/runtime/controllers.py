@@ -1,0 +1,116 @@
+"""The controllers of a stored repertoire, and choosing one of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mocontrol.errors import NoControllerError
+from mocontrol.repertoire import picking, store
+from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.runtime.agent import Agent
+from mocontrol.runtime.origin import Origin
+
+if TYPE_CHECKING:
+    import gymnasium
+
+
+class Controllers:
+    """What `Repertoire` builds on, and all that an agent which changes gait needs of it."""
+
+    def __init__(self, stored: store.Stored, source: str) -> None:
+        self.stored = stored
+        self.source = source
+        """Why this folder was loaded, such as "the bundled ant"."""
+        self.origin = Origin(stored.robot, stored.simulator, stored.descriptor)
+        self._agents: dict[int, Agent] = {}
+
+    @property
+    def path(self) -> Path:
+        return self.stored.path
+
+    @property
+    def robot(self) -> str:
+        return self.stored.robot.name
+
+    @property
+    def env_id(self) -> str:
+        return self.origin.env_id
+
+    @property
+    def descriptor_names(self) -> tuple[str, ...]:
+        return self.stored.descriptor
+
+    @property
+    def walking_coverage(self) -> float:
+        """Share of the cells with a controller that stays up and makes at least 0.5 m/s."""
+        limit = picking.DEFAULT_MAX_FALL_RATE
+        cells = {
+            row.cell
+            for row in self.stored.rows
+            if row.speed >= WALKING_SPEED and max(row.fall_rate, row.overturn_rate) <= limit
+        }
+        return len(cells) / len(self.stored.centroids)
+
+    def __len__(self) -> int:
+        return len(self.stored.rows)
+
+    def __iter__(self) -> Iterator[Agent]:
+        return map(self.get, range(len(self)))
+
+    def get(self, id: int | str) -> Agent:
+        """The controller with this id."""
+        if not str(id).isdecimal() or int(id) >= len(self):
+            raise NoControllerError(
+                f"There is no controller {id!r} in {self.path}. Ids run from 0 to {len(self) - 1}."
+            )
+        index, stored = int(id), self.stored
+        if index not in self._agents:
+            self._agents[index] = Agent(
+                stored.rows[index],
+                self.origin,
+                lambda: stored.network.raw_layers(stored.genotypes[index]),
+            )
+        return self._agents[index]
+
+    def pick(
+        self,
+        speed_weight: float | None = None,
+        *,
+        descriptor: Sequence[float] | np.ndarray | float | str | None = None,
+        min_speed: float | None = None,
+        max_energy: float | None = None,
+        max_fall_rate: float = picking.DEFAULT_MAX_FALL_RATE,
+        weights: Sequence[float] | Mapping[str, float] | None = None,
+    ) -> Agent:
+        """The controller that best meets a preference.
+
+        Args:
+            speed_weight: From 0, the cheapest (it may stand still), to 1, the fastest. Default 0.5.
+            descriptor: Per foot, the share of time on the floor. The choice is from the cell that
+                holds it, or else the nearest cell with an eligible controller.
+            min_speed: In m/s.
+            max_energy: In the unit of `Agent.energy`.
+            max_fall_rate: Share of episodes.
+            weights: In place of `speed_weight`, one per objective: in order, or by name.
+
+        Raises:
+            NoControllerError: If none meets the limits. It gives the nearest attainable figures.
+        """
+        choice = picking.pick(
+            self.stored,
+            speed_weight,
+            weights=weights,
+            descriptor=descriptor,
+            min_speed=min_speed,
+            max_energy=max_energy,
+            max_fall_rate=max_fall_rate,
+        )
+        return self.get(choice.figures.id)
+
+    def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
+        """The environment that the figures were measured in."""
+        return self.origin.make_env(**kwargs)

@@ -1,0 +1,1 @@
+"""Emitters: the ways of making offspring. `base.py` has the protocol."""

@@ -1,0 +1,36 @@
+"""What the search is told about its offspring."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+
+
+class Experience(NamedTuple):
+    """Episodes step by step, for the critics. Each field starts with `[episodes, steps]`.
+
+    Attributes:
+        observation: The network's input, with `steps + 1` entries.
+        action: From -1 to 1.
+        rewards: One for each objective.
+        descriptors: What the descriptor is the mean of.
+        lived: True up to and including the step that ends the episode.
+        fell: `[episodes]`: whether it was terminated, rather than stopped by a time limit.
+    """
+
+    observation: jax.Array
+    action: jax.Array
+    rewards: jax.Array
+    descriptors: jax.Array
+    lived: jax.Array
+    fell: jax.Array
+
+
+class Evaluation(NamedTuple):
+    """A row for each episode of a batch. One with a figure that is not finite is discarded."""
+
+    scores: jax.Array
+    descriptors: jax.Array
+    experience: Experience | None
+    """Of the first episodes: those that the search replays."""

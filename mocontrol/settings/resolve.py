@@ -1,0 +1,171 @@
+"""From a preset, a settings file and overrides to validated `Settings`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
+
+import pydantic
+
+from mocontrol.errors import InputError, unknown
+from mocontrol.robots import ROBOTS
+from mocontrol.settings.algorithms import ALGORITHMS
+from mocontrol.settings.presets import PRESETS, preset_values
+from mocontrol.settings.schema import Settings
+from mocontrol.simulators import BRAX_OWN, SIMULATORS
+from mocontrol.text import identifier, items
+
+BUDGET = ("minutes", "iterations")
+RESUMABLE = (*BUDGET, "checkpoint_seconds", "tensorboard")
+"""The settings that a resumed run may change: they do not affect the search."""
+
+MAX_SOLUTIONS = 2_000_000
+
+_LISTS = ("objectives", "descriptor", "policy_hidden", "critic_hidden")
+_NAMED: dict[str, Collection[str]] = {
+    "preset": PRESETS,
+    "algo": ALGORITHMS,
+    "simulator": SIMULATORS,
+}
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """`KEY=VALUE` texts as a mapping. `Settings` converts the values."""
+    values = {}
+    for assignment in assignments:
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set takes KEY=VALUE, such as --set cells=64, not {assignment!r}.")
+        values[key] = value.strip("'\"")
+    return values
+
+
+def clean(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Known keys only, and text in the forms that people type made regular."""
+    values = {}
+    for key, value in given.items():
+        name = key.replace("-", "_")
+        if name not in Settings.model_fields:
+            raise unknown("setting", key, Settings.model_fields)
+        if name in _NAMED:
+            value = str(value).strip().lower().replace("_", "-")
+            if value not in _NAMED[name]:
+                raise unknown("algorithm" if name == "algo" else name, given[key], _NAMED[name])
+        elif name in _LISTS and value is not None:
+            value = items(value)
+        elif name in BUDGET and str(value).lower() == "none":
+            value = None
+        if isinstance(value, bool) and Settings.model_fields[name].annotation is not bool:
+            raise InputError(
+                f"The setting {name} cannot be {value}. {Settings.model_fields[name].description}"
+            )
+        values[name] = value
+    return values
+
+
+def resolve(robot: str, given: Mapping[str, Any], *, accelerator: bool) -> Settings:
+    """The preset's values for `robot`, overridden by `given`."""
+    given = clean(given) | {"robot": robot}
+    preset = given.get("preset", "full" if accelerator else "quick")
+    values = preset_values(preset, robot, given.get("algo", "mome-pgx"))
+    values |= {"preset": preset, "simulator": "brax" if accelerator else "simd"}
+    speed_is_first = list(given.get("objectives", ["speed"]))[:1] == ["speed"]
+    if values.get("conditioning") == "targets" and not speed_is_first:
+        values["conditioning"] = "preferences"
+    if given.get("conditioning") == "none":
+        values["injection_share"] = 0.0
+    return _validated(_with_budget(values, given))
+
+
+def resolve_resumed(stored: Mapping[str, Any], robot: str, given: Mapping[str, Any]) -> Settings:
+    """The settings of an existing run, with a new budget if one is given."""
+    before, given = _validated(clean(stored)), clean(given) | {"robot": robot}
+    after = _parsed(_with_budget(before.model_dump(), given))
+    changed = [
+        f"{name} (was {getattr(before, name)!r}, now {getattr(after, name)!r})"
+        for name in Settings.model_fields
+        if name not in RESUMABLE and getattr(before, name) != getattr(after, name)
+    ]
+    if changed:
+        raise InputError(
+            f"A resumed run cannot change {', '.join(changed)}. Only {', '.join(RESUMABLE)} may "
+            "change. To go on with other settings, start a new run with --from."
+        )
+    return _validated(after.model_dump())
+
+
+def _with_budget(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """A budget of the user's replaces the old one whole: `--iterations` lifts a time limit."""
+    if any(given.get(name) is not None for name in BUDGET):
+        values = values | dict.fromkeys(BUDGET)
+    return values | given
+
+
+def _parsed(values: dict[str, Any]) -> Settings:
+    try:
+        return Settings(**values)
+    except pydantic.ValidationError as error:
+        problem = error.errors()[0]
+        name = str(problem["loc"][0])
+        hint = (
+            " Use a decimal point, as in 0.5."
+            if "," in str(values[name]) and name not in _LISTS
+            else ""
+        )
+        rule = (
+            problem["msg"]
+            .replace("Input", "it")
+            .replace("Tuple", "it")
+            .replace(" after validation", "")
+        )
+        raise InputError(
+            f"The setting {name} cannot be {values[name]!r}: {rule}.{hint} "
+            f"({Settings.model_fields[name].description})"
+        ) from None
+
+
+def _validated(values: dict[str, Any]) -> Settings:
+    s = _parsed(values)
+    for name in (*s.objectives, *(s.descriptor or ())):
+        identifier(name, "objective or descriptor")
+    for name in s.emitters or ():
+        identifier(name, "emitter")
+    if conflict := next(_conflicts(s), None):
+        raise InputError(conflict)
+    return s
+
+
+def _conflicts(s: Settings) -> Iterator[str]:
+    """What is wrong with settings that are each valid alone."""
+    algorithm, conditioned = ALGORITHMS[s.algo], s.conditioning != "none"
+    if s.minutes is None and s.iterations is None:
+        yield "Set minutes or iterations, or the run would never end."
+    if len(set(s.objectives)) < len(s.objectives):
+        yield "An objective is listed twice. List each once."
+    if s.cells * s.front_size > MAX_SOLUTIONS:
+        yield f"cells x front_size is over the limit of {MAX_SOLUTIONS:,}. Lower one."
+    if s.injection_share + s.exploration_share + s.reevaluation_share >= 1:
+        yield "injection_share, exploration_share and reevaluation_share must sum to less than 1."
+    if sum((s.emitters or {}).values()) >= 1:
+        yield "The shares of your emitters must sum to less than 1."
+    if s.sprint_share + s.gait_share > 1:
+        yield "sprint_share and gait_share must sum to at most 1."
+    if s.front_episodes < s.cell_episodes:
+        yield "front_episodes must be at least cell_episodes."
+    if s.injection_share and not conditioned:
+        yield "injection_share needs a conditioned actor. Set conditioning, or injection_share=0."
+    if conditioned and algorithm.gradients != "each":
+        yield f"{s.algo} has no critic per objective to condition. Set conditioning=none."
+    if s.exploration_share and algorithm.gradients == "none":
+        yield f"{s.algo} has no actor to explore with. Set exploration_share=0."
+    if s.reevaluation_share and algorithm.container != "archive":
+        yield (
+            f"{s.algo} reports a passive archive, which cannot re-evaluate. "
+            "Set reevaluation_share=0."
+        )
+    if s.conditioning == "targets" and s.objectives[0] != "speed":
+        yield "conditioning=targets needs speed as the first objective. Put it first."
+    if algorithm.gradients in ("speed", "energy") and algorithm.gradients not in s.objectives:
+        yield f"{s.algo} needs {algorithm.gradients} among the objectives. Add it."
+    if s.simulator in BRAX_OWN and s.robot not in ROBOTS:
+        yield f"{s.simulator} has only Brax's own robots. Use --simulator simd or brax."

@@ -1,0 +1,207 @@
+"""Every setting of a run. The defaults are the paper's; `presets.py` says what differs."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mocontrol.settings.algorithms import ALGORITHMS
+from mocontrol.simulators import ON_THE_HOST
+
+
+def _setting(default: Any, description: str, *, acceleration: bool = False, **limits: Any) -> Any:
+    extra: dict[str, Any] = {"acceleration": acceleration}
+    return Field(default, description=description, json_schema_extra=extra, **limits)
+
+
+def _acceleration(default: Any, description: str, **limits: Any) -> Any:
+    """A departure from the paper that speeds learning up. Its default turns it off."""
+    return _setting(default, description, acceleration=True, **limits)
+
+
+Widths = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=4096)], ...], Field(min_length=1, max_length=8)
+]
+
+
+class Settings(BaseModel):
+    """The resolved settings of a run: typed, bounded and immutable."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    # The run
+    robot: str = _setting("ant", "A built-in robot, or the name in a robot file.")
+    preset: str = _setting("paper", "The preset that the other settings start from.")
+    algo: str = _setting("mome-pgx", "The algorithm.")
+    simulator: str = _setting("simd", "What steps the physics of the search.")
+    seed: int = _setting(0, "Seeds everything random.", ge=0, lt=2**31)
+    minutes: float | None = _setting(None, "Time limit of the whole command.", gt=0, le=1e6)
+    iterations: int | None = _setting(
+        None, "Batches to evaluate, the initial one included.", ge=1, le=10**8
+    )
+    start_from: str | None = _setting(None, "A repertoire whose controllers start the search.")
+    checkpoint_seconds: float = _setting(120.0, "Time between checkpoints.", ge=0)
+    tensorboard: bool = _setting(False, "Also log the metrics for TensorBoard.")
+
+    # The task
+    objectives: tuple[str, ...] = _setting(
+        ("speed", "energy"), "What is traded off.", min_length=2, max_length=6
+    )
+    descriptor: tuple[str, ...] | None = _setting(
+        None,
+        "Names of a descriptor passed from Python. Unset means foot contacts.",
+        min_length=1,
+        max_length=16,
+    )
+    scoring: Literal["paper", "deployment"] = _setting(
+        "paper",
+        "`paper` sums over the steps lived, with energy as a weighted 2-norm. `deployment` "
+        "averages the figures that users see, and scores the steps after a fall or a roll-over "
+        "as the worst.",
+    )
+    fixed_start: bool = _setting(True, "Start every training episode from the same state.")
+    integrator: Literal["euler", "stock"] = _setting(
+        "euler",
+        "Integrator of the search: Euler, or the model's own. Verification uses the model's.",
+    )
+
+    # The search
+    batch_size: int = _setting(256, "Episodes per iteration.", ge=4, le=262_144)
+    cells: int = _setting(128, "Cells of the archive.", ge=1, le=100_000)
+    front_size: int = _setting(50, "Most solutions on one cell's front.", ge=1, le=1000)
+    policy_hidden: Widths = _setting((64, 64), "Hidden layers of a controller.")
+    genetic_share: float = _setting(
+        0.5, "Share of mutated offspring made by Iso+LineDD.", ge=0, le=1
+    )
+    iso_sigma: float = _setting(0.005, "Iso+LineDD's isotropic deviation.", ge=0, le=10)
+    line_sigma: float = _setting(0.05, "Iso+LineDD's deviation towards the mate.", ge=0, le=10)
+    emitters: dict[str, Annotated[float, Field(gt=0, lt=1)]] | None = _setting(
+        None, "Names of emitters passed from Python, with their shares of the batch."
+    )
+    adaptive_shares: bool = _setting(False, "Move offspring to the emitters that succeed most.")
+
+    # TD3 and gradient mutation
+    buffer_size: int = _setting(1_000_000, "Transitions in the replay buffer.", ge=1, le=10**8)
+    critic_hidden: Widths = _setting((256, 256), "Hidden layers of a critic.")
+    critic_batch: int = _setting(256, "Transitions per critic or mutation step.", ge=1, le=65_536)
+    critic_steps: int = _setting(300, "Updates of each critic per iteration.", ge=1, le=100_000)
+    gradient_steps: int = _setting(100, "Steps of one gradient mutation.", ge=1, le=10_000)
+    critic_rate: float = _setting(3e-4, "Learning rate of the critics.", gt=0)
+    actor_rate: float = _setting(3e-4, "Learning rate of the actors.", gt=0)
+    policy_rate: float = _setting(1e-3, "Learning rate of gradient mutation.", gt=0)
+    policy_noise: float = _setting(0.2, "Deviation of the noise on target actions.", ge=0, le=2)
+    noise_clip: float = _setting(0.2, "Bound on that noise.", ge=0, le=2)
+    policy_delay: int = _setting(2, "Critic updates per actor update.", ge=1, le=16)
+    target_rate: float = _setting(0.005, "Step of the target networks.", gt=0, le=1)
+    discount: float = _setting(0.99, "Discount per step.", gt=0, lt=1)
+    precision: Literal["auto", "float32", "bfloat16"] = _setting(
+        "auto",
+        "Operands of the critics' hidden products. `auto` is bfloat16 where the hardware has it.",
+    )
+
+    # Accelerations
+    episode_length: int = _acceleration(1000, "Steps of a training episode.", ge=1, le=10_000)
+    conditioning: Literal["none", "preferences", "targets"] = _acceleration(
+        "none",
+        "Give one actor and its per-objective critic heads a goal as input: weights on the "
+        "objectives, or a target speed with prices and weights on the feet's contact.",
+    )
+    injection_share: float = _acceleration(
+        0.0, "Share of the batch that is the actor at random goals.", ge=0, lt=1
+    )
+    exploration_share: float = _acceleration(
+        0.0, "Share that is a noisy actor, for the buffer only.", ge=0, lt=1
+    )
+    reevaluation_share: float = _acceleration(
+        0.0, "Share that evaluates members again.", ge=0, lt=1
+    )
+    n_step: int = _acceleration(1, "Steps of reward before bootstrapping.", ge=1, le=20)
+    alive_bonus: float = _acceleration(
+        0.0, "Reward per step lived, for the critics only.", ge=0, le=100
+    )
+    reward_scale: float = _acceleration(1.0, "Multiplies the critics' rewards.", gt=0, le=1000)
+    layer_norm: bool = _acceleration(False, "RMS-normalise the critics' first layer.")
+    action_penalty: float = _acceleration(
+        0.0, "Penalty on the squared output before tanh.", ge=0, le=10
+    )
+    actor_averaging: float = _acceleration(
+        0.0, "Decay of the average that is offered as the actor.", ge=0, lt=1
+    )
+    scale_observations: bool = _acceleration(False, "Centre and scale the observations.")
+    overlap: bool = _acceleration(
+        False, "Train the critics beside the physics, on data one iteration old."
+    )
+    rhythm_rate: float = _acceleration(
+        0.0,
+        "Generations per iteration of a side search for slow gaits, among rhythmic controllers. "
+        "For robots in three dimensions that stand by themselves.",
+        ge=0,
+        le=100,
+    )
+
+    # Details of the accelerations
+    exploration_noise: float = _setting(
+        0.2, "Deviation of the explorers' action noise.", ge=0, le=2
+    )
+    relabel_share: float = _setting(
+        0.5, "Share of transitions replayed under a random goal.", ge=0, le=1
+    )
+    sprint_share: float = _setting(0.3, "Share of targets that ask for top speed.", ge=0, le=1)
+    gait_share: float = _setting(
+        0.35, "Share of targets that ask for a pattern of foot contact.", ge=0, le=1
+    )
+    sprint_price: float = _setting(
+        0.1, "Highest price of a unit of energy in sprints and gaits, m/s.", ge=0, le=100
+    )
+    pace_price: float = _setting(
+        0.6, "Highest price of a unit of energy at a set pace, m/s.", gt=0, le=100
+    )
+    gait_weight: float = _setting(
+        1.0, "Reward for a foot that does as the goal asks, m/s.", ge=0, le=100
+    )
+    warm_up_speed: float = _setting(
+        1.5, "Most goals are sprints until the top speed reaches this, m/s.", ge=0, le=100
+    )
+    speed_scale: float = _setting(
+        5.0, "About the robot's top speed, m/s. Scales the target input.", gt=0, le=100
+    )
+
+    # Verification
+    candidates: int = _setting(600, "Most controllers that verification screens.", ge=1, le=100_000)
+    export_size: int = _setting(256, "Most controllers in the repertoire.", ge=1, le=100_000)
+    cell_episodes: int = _setting(
+        8, "Least episodes behind any controller's figures.", ge=2, le=1000
+    )
+    front_episodes: int = _setting(
+        40, "Episodes behind the figures on the global front.", ge=2, le=10_000
+    )
+    verification_share: float = _setting(
+        0.2, "Share of `minutes` kept for verification.", gt=0, lt=1
+    )
+
+    audit_episodes: int = _setting(
+        3, "Episodes in Gymnasium itself of each pick that is audited.", ge=0, le=1000
+    )
+
+    @property
+    def shares_cores(self) -> bool:
+        """Whether critics train while the simulator's threads run."""
+        return (
+            self.overlap
+            and self.simulator in ON_THE_HOST
+            and ALGORITHMS[self.algo].gradients != "none"
+        )
+
+    def accelerations(self) -> dict[str, Any]:
+        """The accelerations that are on, with their values."""
+        return {
+            name: getattr(self, name)
+            for name, field in Settings.model_fields.items()
+            if is_acceleration(name) and getattr(self, name) != field.default
+        }
+
+
+def is_acceleration(name: str) -> bool:
+    extra = Settings.model_fields[name].json_schema_extra
+    return isinstance(extra, dict) and bool(extra["acceleration"])

@@ -1,0 +1,118 @@
+"""Compiling a traced function for a CPU, and calling it."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import hashlib
+import math
+import os
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+from mocontrol.caches import cache_folder
+from mocontrol.simulators.simd.tracer import Int, Trace, trace
+
+llvm.initialize_all_targets()
+llvm.initialize_all_asmprinters()
+
+
+@dataclass(frozen=True)
+class Target:
+    """A CPU, in LLVM's terms."""
+
+    triple: str
+    cpu: str
+    features: str = ""
+
+    @classmethod
+    def host(cls) -> Target:
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list them on every system. The name implies them.
+            features = ""
+        return cls(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+
+    @property
+    def width(self) -> int:
+        """How many floats one of its registers holds."""
+        features = self.features.split(",")
+        if "+avx512f" in features:
+            return 16
+        return 8 if "+avx" in features else 4
+
+    def machine(self) -> llvm.TargetMachine:
+        target = llvm.Target.from_triple(self.triple)
+        return target.create_target_machine(self.cpu, self.features, opt=2, jit=True)
+
+
+def optimised(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    """Variables become registers, and repeated or unused work goes. The tracer did the rest."""
+    module = llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_sccp_pass()
+    passes.add_aggressive_dce_pass()
+    passes.add_simplify_cfg_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return module
+
+
+def _object_code(written: Trace, target: Target) -> bytes:
+    """From the cache if it is there and whole, or else compiled and put there."""
+    source, folder = str(written.module), cache_folder("simd")
+    name = hashlib.sha256(f"{llvmlite.__version__} {target} {source}".encode()).hexdigest()
+    if folder:
+        with contextlib.suppress(OSError):
+            stored = (folder / name).read_bytes()
+            checksum, code = stored[:32], stored[32:]
+            if hashlib.sha256(code).digest() == checksum:
+                return code
+    machine = target.machine()
+    code = machine.emit_object(optimised(source, machine))
+    if folder:
+        with contextlib.suppress(OSError):
+            draft = folder / f".{secrets.token_hex(8)}"
+            draft.write_bytes(hashlib.sha256(code).digest() + code)
+            os.replace(draft, folder / name)
+    return code
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Float32 zeros that start on a cache line."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 16, np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + size].reshape(shape)
+
+
+class Kernel:
+    """`body`, traced and compiled. Calls release the interpreter, so threads run side by side."""
+
+    def __init__(self, body: Callable[..., None], arguments: list[type], target: Target) -> None:
+        written = trace(body, arguments, target.width)
+        self._scratch_floats = written.scratch_floats
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(written, target)))
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address(written.name)
+        kinds = [ctypes.c_int64 if kind is Int else ctypes.c_void_p for kind in arguments]
+        self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *kinds)(self.address)
+
+    def new_scratch(self) -> np.ndarray:
+        return aligned_zeros(self._scratch_floats)
+
+    def __call__(self, *arguments: np.ndarray | int) -> None:
+        """Arrays, which must be contiguous, go to the `Pointer` arguments."""
+        memory = self.new_scratch()
+        assert all(each.flags.c_contiguous for each in arguments if isinstance(each, np.ndarray))
+        self._function(
+            memory.ctypes.data,
+            *(each.ctypes.data if isinstance(each, np.ndarray) else each for each in arguments),
+        )

@@ -1,0 +1,94 @@
+"""A run from top to bottom, once its request is checked: build, search, verify, export."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mocontrol.hardware.devices import Hardware
+from mocontrol.repertoire import store
+from mocontrol.runtime.origin import Origin
+from mocontrol.simulators import choice
+from mocontrol.task import Task
+from mocontrol.training import build
+from mocontrol.training.checkpoint import Checkpoint
+from mocontrol.training.engine import fetch
+from mocontrol.training.export import export, search_record
+from mocontrol.training.folder import exported_iteration
+from mocontrol.training.request import Request
+from mocontrol.training.supervisor import Supervisor
+from mocontrol.training.trainer import Trainer
+from mocontrol.verification import audit
+from mocontrol.verification.candidates import gather
+from mocontrol.verification.verify import verify
+
+
+def carry_out(
+    run: Supervisor,
+    request: Request,
+    machine: Hardware,
+    *,
+    source: store.Stored | None,
+    saved: Checkpoint | None,
+    search: bool,
+) -> None:
+    """`source` is the repertoire to start from. Without `search`, `saved` is exported as it is."""
+    settings, say = run.settings, run.progress.say
+
+    # Build.
+    earlier = saved.header if saved else source
+    task = Task(
+        robot=request.robot,
+        network=earlier.network if earlier else build.new_network(settings, request.robot),
+        objectives=request.objectives(settings),
+        descriptor=request.descriptor(settings),
+        scoring=settings.scoring,
+        length=settings.episode_length,
+    )
+    cells = settings.cells, len(task.descriptor.names)
+    centroids = saved.array("centroids", cells) if saved else None
+    engine, physics = build.build_engine(
+        settings, task, machine, centroids=centroids, own_emitters=request.emitters(settings)
+    )
+    say(" ".join([f"Simulator: {physics.name}.", *physics.notes]))
+
+    # Search.
+    inherited = source.genotypes if source else np.zeros((0, task.network.genes), np.float32)
+    rhythms = build.build_rhythms(settings, engine) if run.cluster.writes else None
+    trainer = Trainer(run, engine, inherited, rhythms)
+    state = trainer.restore(saved)
+    if saved:
+        saved.files.clear()  # Its bytes are as large as the state.
+    state = trainer.search(state) if search else fetch(state)
+    if not run.cluster.writes:
+        return
+    if exported_iteration(run.folder) == run.iteration:
+        say("This run is already finished. To extend it, raise its budget.")
+        return
+    record = search_record(run, engine, state, machine.describe())
+
+    # Verify.
+    deployment = choice.for_deployment(physics.name, task.robot)
+    for note in deployment.notes:
+        say(note)
+    others = {"inherited": inherited} | ({"rhythm": rhythms.genotypes()} if rhythms else {})
+    deadline = run.deadline if search else math.inf
+    if math.isfinite(deadline):
+        origin = Origin(task.robot, physics.name, task.descriptor.names)
+        deadline -= audit.seconds_needed(origin, settings.audit_episodes)
+    verified = verify(
+        gather(engine.search, state, others, settings.candidates),
+        task=task,
+        physics=deployment,
+        centroids=engine.search.archive.centroids,
+        settings=settings,
+        deadline=deadline,
+        report=partial(run.report_verification, deadline=deadline),
+    )
+
+    # Export.
+    export(run, engine, verified, simulator=physics.name, record=record)
+    if search:
+        run.explain_lateness()

@@ -1,0 +1,1 @@
+"""Which controllers earn a place in a repertoire, and with what figures."""

@@ -1,0 +1,63 @@
+"""Which of a search's solutions are worth verifying."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mocontrol.repertoire import store
+from mocontrol.repertoire.front import pareto_front
+from mocontrol.search.loop import Search
+from mocontrol.search.state import State
+
+
+class Candidate(NamedTuple):
+    genotype: np.ndarray
+    emitter: str
+
+
+def in_turns(*queues: Iterable[Any]) -> list[Any]:
+    """The first of each queue, then the second of each, and so on."""
+    return [item for turn in itertools.zip_longest(*queues) for item in turn if item is not None]
+
+
+def gather(
+    search: Search, state: State, others: dict[str, np.ndarray], limit: int
+) -> list[Candidate]:
+    """Candidates, rounded as they will be stored, the most promising first.
+
+    The sources take turns: `others` (genotypes by their origin), the archive's global fronts
+    from the outermost inwards, and each cell's best.
+    """
+    members = state.passive or state.members
+    slots, scores = np.flatnonzero(members.valid), np.asarray(members.scores)
+    ordered = slots[np.argsort(-scores[slots, 0], kind="stable")]
+    cells = ordered // search.archive.front_size
+    by_cell = in_turns(*(ordered[cells == cell] for cell in dict.fromkeys(cells)))
+    queues = [[Candidate(each, origin) for each in found] for origin, found in others.items()]
+    for queue in (_global_fronts(scores, slots, limit // 3), by_cell):
+        origins = [search.origins[origin] for origin in np.asarray(members.origins)[queue]]
+        queues.append(list(map(Candidate, np.asarray(members.genotypes)[queue], origins)))
+    unique: dict[bytes, Candidate] = {}
+    for genotype, emitter in in_turns(*queues):
+        with np.errstate(over="ignore"):
+            rounded = genotype.astype(store.WEIGHT_TYPE)
+        if np.isfinite(rounded).all() and len(unique) < limit:
+            unique.setdefault(rounded.tobytes(), Candidate(rounded, emitter))
+    return list(unique.values())
+
+
+def _global_fronts(scores: np.ndarray, slots: np.ndarray, enough: int) -> list[int]:
+    """The front of `slots`, then the front of the rest, until there are `enough`."""
+    found: list[int] = []
+    while len(slots) and len(found) < enough:
+        front = slots[pareto_front(scores[slots])]
+        front = front[np.argsort(-scores[front, 0], kind="stable")]
+        # The ends, and then coarse before fine, so that any first few span the whole front.
+        coarse_first = np.argsort([f"{at:016b}"[::-1] for at in range(len(front))])
+        found += [front[0], front[-1], *front[coarse_first]]
+        slots = np.setdiff1d(slots, front)
+    return found

@@ -1,0 +1,109 @@
+"""Measuring controllers in the deployment physics, and keeping what was measured."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mocontrol.objectives import builtin_objective
+from mocontrol.robots import EPISODE_STEPS
+from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
+from mocontrol.task import Task, total
+
+FIRST_SEED = 2 * SEARCH_SEEDS
+
+
+class Measures(NamedTuple):
+    """Columns of a table with a row per episode, or per controller."""
+
+    speed: np.ndarray
+    energy: np.ndarray
+    fell: np.ndarray
+    overturned: np.ndarray
+    power: np.ndarray
+    drift: np.ndarray
+    descriptor: np.ndarray
+    objectives: np.ndarray
+    scores: np.ndarray
+    """In the search's own terms."""
+
+
+class Evaluator:
+    """Runs full-length episodes, each from a start state that was never used before.
+
+    Attributes:
+        batch: The most episodes to run at once: a second or two of work.
+        episodes: How many it has run.
+    """
+
+    def __init__(self, task: Task, simulator: Simulator, batch: int) -> None:
+        self.task, self.simulator, self.batch, self.episodes = task, simulator, batch, 0
+        plain = Measures._fields.index("descriptor")
+        self._ends = np.cumsum([plain, len(task.descriptor.names), len(task.objectives)])
+        self.columns = int(self._ends[-1]) + len(task.objectives)
+
+    def split(self, table: np.ndarray) -> Measures:
+        plain, *groups = np.split(table, self._ends, axis=-1)
+        return Measures(*plain.T, *groups)
+
+    def run(self, genotypes: np.ndarray) -> np.ndarray:
+        """One episode of each of at most `batch` controllers, as a table for `split`."""
+        task, count = self.task, len(genotypes)
+        # A compiled simulator would compile again for each new size.
+        rows = np.arange(self.batch if self.simulator.on_device else count) % count
+        starts = task.robot.starts(FIRST_SEED + self.episodes + rows, self.simulator.rest)
+        self.episodes += count
+        recorded = len(rows) if task.needs_steps else 0
+        request = Request(genotypes[rows], starts, EPISODE_STEPS, recorded=recorded)
+        return self._table(self.simulator.run(task.network, request))[:count]
+
+    def _table(self, episodes: Episodes) -> np.ndarray:
+        task, totals = self.task, episodes.totals
+        speed = totals.velocity / EPISODE_STEPS
+        objectives = [
+            speed if each.name == "speed" else total(each.function, episodes) / totals.steps
+            for each in task.objectives
+        ]
+        energy = builtin_objective(task.robot, "energy").function
+        measures = Measures(
+            speed=speed,
+            energy=total(energy, episodes) / totals.steps,
+            fell=episodes.fell,
+            overturned=episodes.overturned,
+            power=totals.power / totals.steps,
+            drift=abs(totals.sideways) * self.simulator.dt,
+            descriptor=task.descriptors(episodes),
+            objectives=np.column_stack(objectives),
+            scores=self._scores(episodes),
+        )
+        return np.column_stack(measures).astype(float)
+
+    def _scores(self, episodes: Episodes) -> np.ndarray:
+        """As if the episodes had the search's length."""
+        full = replace(self.task, length=EPISODE_STEPS)
+        return np.asarray(full.evaluation(episodes).scores) * self.task.duration / full.duration
+
+
+class Evidence:
+    """Running means and deviations of each controller's episodes."""
+
+    def __init__(self, controllers: int, columns: int) -> None:
+        self.count = np.zeros(controllers, int)
+        self._sum = np.zeros((controllers, columns))
+        self._squares = np.zeros((controllers, columns))
+
+    def add(self, controllers: np.ndarray, table: np.ndarray) -> None:
+        np.add.at(self.count, controllers, 1)
+        np.add.at(self._sum, controllers, table)
+        np.add.at(self._squares, controllers, table**2)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._sum / np.maximum(self.count, 1)[:, None]
+
+    @property
+    def deviation(self) -> np.ndarray:
+        spread = np.maximum(self._squares - self._sum * self.mean, 0)
+        return np.asarray(np.sqrt(spread / np.maximum(self.count - 1, 1)[:, None]))

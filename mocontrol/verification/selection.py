@@ -1,0 +1,247 @@
+"""Verification: which candidates earn a place in the repertoire, and with what figures.
+
+Every candidate is *screened* with one episode. Those that look best are then *measured* on
+fresh episodes, and only those count towards their figures, so a lucky screening buys nothing.
+A controller that disappoints gives way to the next, until the leaders are all measured.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mocontrol.repertoire.front import choose, nearest_cell, pareto_front
+from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE
+from mocontrol.repertoire.table import WALKING_SPEED, tolerances
+from mocontrol.verification.candidates import in_turns
+from mocontrol.verification.evidence import Evaluator, Evidence, Measures
+
+MISHAP_RATE = 0.05
+"""Most falls and roll-overs that a steady controller may show: half of what `pick` allows."""
+
+SCREENING_SHARE = 0.3
+"""Of a time limit."""
+
+USER_EPISODES = 20
+MARGIN = 2.5
+"""Figures must hold to their tolerance, by `MARGIN` standard errors, in a user's own test."""
+
+FRONT_PLACES = 21
+"""Evenly spread places on the global front that are filled."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    cell_episodes: int
+    front_episodes: int
+    export_size: int
+    front_size: int
+
+
+class Verification:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        genotypes: np.ndarray,
+        centroids: np.ndarray,
+        plan: Plan,
+        *,
+        report: Callable[[float, str], None],
+    ) -> None:
+        """`genotypes` come most promising first. `report` gets the share done, and may raise."""
+        self.evaluator, self.genotypes, self.centroids, self.plan = (
+            evaluator,
+            genotypes,
+            centroids,
+            plan,
+        )
+        self.screened = Evidence(len(genotypes), evaluator.columns)
+        self.measured = Evidence(len(genotypes), evaluator.columns)
+        self._report = report
+        self._signs = np.array([objective.sign for objective in evaluator.task.objectives])
+        self._batch_seconds = 0.0
+
+    def run(self, deadline: float) -> np.ndarray:
+        """The candidates to export, fastest first. `deadline` is on `time.monotonic`'s clock."""
+        start, total = time.monotonic(), len(self.genotypes)
+        screening_end = start + SCREENING_SHARE * (deadline - start)
+        for first in range(0, total, self.evaluator.batch):
+            if first and not self._has_time(screening_end):
+                break
+            self._test(self.screened, np.arange(first, min(first + self.evaluator.batch, total)))
+            self._report(
+                SCREENING_SHARE * first / total, f"screened {self.screened.count.sum()} candidates"
+            )
+        if math.isfinite(deadline):
+            self._fit_plan(
+                self.evaluator.episodes * (deadline - time.monotonic()) / (time.monotonic() - start)
+            )
+        while len(queue := self._queue()) and (
+            self._has_time(deadline) or self.measured.count.max() < 2
+        ):
+            self._test(self.measured, queue[: self.evaluator.batch])
+            spent = self.measured.count.sum()
+            done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + 2 * len(queue))
+            self._report(
+                done,
+                f"measured {np.count_nonzero(self.measured.count)} controllers in {spent} episodes",
+            )
+        return self._final()
+
+    def _has_time(self, deadline: float) -> bool:
+        return time.monotonic() + 1.3 * self._batch_seconds < deadline
+
+    def _test(self, evidence: Evidence, candidates: np.ndarray) -> None:
+        start = time.monotonic()
+        evidence.add(candidates, self.evaluator.run(self.genotypes[candidates]))
+        self._batch_seconds = max(time.monotonic() - start, 0.7 * self._batch_seconds)
+
+    def _fit_plan(self, affordable: float) -> None:
+        """Lower the episode counts to what the time left can pay for."""
+        (figures, running), plan = self._standing(), self.plan
+        front, _ = self._leaders(figures, running)
+        holders = self._by_cell(figures, np.flatnonzero(running), 1)
+        # Leaders that disappoint use episodes too.
+        wanted = 1.6 * (len(front) * plan.front_episodes + len(holders) * plan.cell_episodes)
+        share = min(1.0, affordable / max(wanted, 1))
+        cell = max(min(4, plan.cell_episodes), round(share * plan.cell_episodes))
+        front_episodes = max(cell, round(share * plan.front_episodes))
+        self.plan = replace(plan, cell_episodes=cell, front_episodes=front_episodes)
+
+    def _uncertainty(self, episodes: np.ndarray | int) -> np.ndarray:
+        """Per controller, the worst ratio of a figure's likely error to its tolerance."""
+        mean, sd = (
+            self.evaluator.split(self.measured.mean),
+            self.evaluator.split(self.measured.deviation),
+        )
+        allowed = tolerances(mean.speed, mean.energy)
+        ratios = [
+            sd.speed / allowed.speed,
+            sd.energy / allowed.energy,
+            sd.descriptor.max(1) / allowed.descriptor,
+        ]
+        return np.asarray(
+            MARGIN * np.max(ratios, 0) * np.sqrt(1 / np.maximum(episodes, 1) + 1 / USER_EPISODES)
+        )
+
+    def _standing(self) -> tuple[Measures, np.ndarray]:
+        """The best estimate of each candidate, and which are still in the running.
+
+        Unsteady and erratic controllers are out, unless no other walks: a short run should
+        still give the best that it has, with its true fall rate.
+        """
+        count = self.measured.count
+        table = np.where(count[:, None] > 0, self.measured.mean, self.screened.mean)
+        figures, first = self.evaluator.split(table), self.evaluator.split(self.screened.mean)
+        finite = (self.screened.count > 0) & np.isfinite(table).all(1)
+        steady = (first.fell + first.overturned == 0) & (
+            np.maximum(figures.fell, figures.overturned) <= MISHAP_RATE
+        )
+        reliable = (
+            finite & steady & (self._uncertainty(max(self.plan.front_episodes, USER_EPISODES)) <= 1)
+        )
+        return figures, reliable if (figures.speed[reliable] >= WALKING_SPEED).any() else finite
+
+    def _views(self, figures: Measures) -> list[np.ndarray]:
+        """The trade-offs that `pick` can be asked about, as scores."""
+        trained = figures.objectives * self._signs
+        names = [objective.name for objective in self.evaluator.task.objectives]
+        return (
+            [trained]
+            if names == ["speed", "energy"]
+            else [np.c_[figures.speed, -figures.energy], trained]
+        )
+
+    def _fronts(self, figures: Measures, among: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The global fronts that `pick` can choose from, as candidates and their scores."""
+        fronts = []
+        for scores, limit in itertools.product(self._views(figures), (DEFAULT_MAX_FALL_RATE, 0, 1)):
+            rows = among[figures.fell[among] <= limit]
+            if len(rows):
+                rows = rows[pareto_front(scores[rows])]
+                fronts.append((rows, scores[rows]))
+        return fronts
+
+    def _on_a_front(self, figures: Measures, among: np.ndarray) -> np.ndarray:
+        return np.unique(
+            np.concatenate([rows for rows, _ in self._fronts(figures, among)] or [among])
+        )
+
+    def _by_cell(self, figures: Measures, among: np.ndarray, depth: int) -> np.ndarray:
+        """Each cell's front, cells taking turns: its fastest, its cheapest walker, then between."""
+        cells, turns = nearest_cell(figures.descriptor[among], self.centroids), []
+        for cell in np.unique(cells):
+            rows = among[cells == cell]
+            rows = self._on_a_front(figures, rows)
+            rows = rows[np.argsort(-figures.speed[rows], kind="stable")]
+            walkers = rows[figures.speed[rows] >= WALKING_SPEED]
+            order = dict.fromkeys([rows[0], *walkers[-1:], *walkers[len(walkers) // 2 :], *rows])
+            turns += [
+                (turn, -figures.speed[row], row) for turn, row in enumerate(list(order)[:depth])
+            ]
+        return np.array([row for *_, row in sorted(turns)], int)
+
+    def _leaders(self, figures: Measures, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those that hold the global front, most important first, and those that hold a cell."""
+        among, places = np.flatnonzero(running), []
+        for rows, scores in self._fronts(figures, among):
+            places += [
+                rows[choose(scores, weights)] for weights in _spread_weights(scores.shape[1])
+            ]
+        front = np.array(list(dict.fromkeys(places))[: self.plan.export_size], int)
+        holders = self._by_cell(figures, among, min(self.plan.front_size, 3))
+        return front, holders[~np.isin(holders, front)][: self.plan.export_size - len(front)]
+
+    def _queue(self) -> np.ndarray:
+        """The episodes to run next, as candidates; a few for each, the most needed first."""
+        figures, running = self._standing()
+        front, holders = self._leaders(figures, running)
+        count, plan = self.measured.count, self.plan
+        leaders = np.concatenate([front, holders])
+        wanted = np.full(len(count), plan.cell_episodes)
+        doubtful = (count >= plan.cell_episodes) & (self._uncertainty(count) > 1)
+        wanted[doubtful] = np.minimum(count[doubtful] + 4, plan.front_episodes)
+        wanted[self._on_a_front(figures, leaders[count[leaders] >= plan.cell_episodes])] = (
+            plan.front_episodes
+        )
+        wanted[front] = plan.front_episodes
+        # Each cell's fastest walker takes turns with the front, which could otherwise spend all
+        # the time on replacing members that fall.
+        walkers = self._by_cell(figures, holders[figures.speed[holders] >= WALKING_SPEED], 1)
+        urgent = in_turns(*(rows[count[rows] < wanted[rows]] for rows in (front, walkers)))
+        order = np.array(list(dict.fromkeys([*urgent, *leaders])), int)
+        return np.repeat(order, np.clip((wanted - count)[order], 0, np.clip(count[order], 4, 8)))
+
+    def _final(self) -> np.ndarray:
+        (figures, running), count, plan = self._standing(), self.measured.count, self.plan
+        enough = (count >= plan.cell_episodes) & (
+            (self._uncertainty(count) <= 1) | (count >= plan.front_episodes)
+        )
+        finite = (count >= 2) & np.isfinite(self.measured.mean).all(1)
+        pools = running & enough, running & finite, finite
+        kept = np.flatnonzero(next((pool for pool in pools if pool.any()), finite))
+        if not len(kept):
+            return kept
+        # Whoever reached the global front too late to be measured for it must go.
+        needed = min(plan.front_episodes, count[kept].max())
+        while len(late := [row for row in self._on_a_front(figures, kept) if count[row] < needed]):
+            kept = np.setdiff1d(kept, late)
+        ranked = dict.fromkeys(
+            [*self._on_a_front(figures, kept), *self._by_cell(figures, kept, plan.front_size)]
+        )
+        kept = np.array(list(ranked)[: plan.export_size])
+        return kept[np.argsort(-figures.speed[kept], kind="stable")]
+
+
+def _spread_weights(objectives: int) -> list[np.ndarray]:
+    """About `FRONT_PLACES` evenly spread weights, coarse before fine, the first objective first."""
+    steps = FRONT_PLACES - 1 if objectives == 2 else max(2, 8 - objectives)
+    grid = [
+        w for w in itertools.product(range(steps, -1, -1), repeat=objectives) if sum(w) == steps
+    ]
+    return [np.array(w) / steps for w in sorted(grid, key=lambda w: -np.gcd.reduce(w))]

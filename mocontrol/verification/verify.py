@@ -1,0 +1,97 @@
+"""From candidates to the controllers of a repertoire, with their figures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mocontrol.errors import TrainingError
+from mocontrol.repertoire.front import nearest_cell
+from mocontrol.repertoire.table import Figures
+from mocontrol.settings.schema import Settings
+from mocontrol.simulators import usable_cores
+from mocontrol.simulators.choice import Choice
+from mocontrol.task import Task
+from mocontrol.verification.candidates import Candidate
+from mocontrol.verification.evidence import Evaluator
+from mocontrol.verification.selection import Plan, Verification
+
+SIMD_EPISODES_PER_CORE = 128
+OTHER_EPISODES = 32
+"""In one batch."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verified:
+    """Controllers, fastest first."""
+
+    rows: list[Figures]
+    genotypes: np.ndarray
+    scores: np.ndarray
+    """As measured, in the search's own terms."""
+    effort: dict[str, Any]
+    """For the manifest."""
+
+
+def verify(
+    candidates: list[Candidate],
+    *,
+    task: Task,
+    physics: Choice,
+    centroids: np.ndarray,
+    settings: Settings,
+    deadline: float,
+    report: Callable[[float, str], None],
+) -> Verified:
+    """`deadline` is on `time.monotonic`'s clock. `report` gets the share done, and may raise."""
+    batch = SIMD_EPISODES_PER_CORE * usable_cores() if physics.name == "simd" else OTHER_EPISODES
+    evaluator = Evaluator(task, physics.simulator, batch)
+    plan = Plan(**settings.model_dump(include=set(Plan.__dataclass_fields__)))
+    genotypes = np.array([candidate.genotype for candidate in candidates], np.float32)
+    verification = Verification(evaluator, genotypes, centroids, plan, report=report)
+    if not candidates or not len(kept := verification.run(deadline)):
+        raise TrainingError(
+            "No controller gave finite figures in verification. Check the objectives and the model."
+        )
+    effort = {
+        "simulator": physics.name,
+        "screened": int(verification.screened.count.sum()),
+        "episodes": evaluator.episodes,
+    }
+    return Verified(
+        rows=_rows(verification, kept, [candidates[at].emitter for at in kept]),
+        genotypes=genotypes[kept],
+        scores=evaluator.split(verification.measured.mean[kept]).scores,
+        effort=asdict(verification.plan) | effort,
+    )
+
+
+def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> list[Figures]:
+    evaluator, evidence = verification.evaluator, verification.measured
+    mean, sd = evaluator.split(evidence.mean[kept]), evaluator.split(evidence.deviation[kept])
+    cells = nearest_cell(mean.descriptor, verification.centroids)
+    names = [objective.name for objective in evaluator.task.objectives]
+    return [
+        Figures(
+            id=row,
+            cell=int(cells[row]),
+            episodes=int(evidence.count[candidate]),
+            speed=float(mean.speed[row]),
+            speed_sd=float(sd.speed[row]),
+            energy=float(mean.energy[row]),
+            energy_sd=float(sd.energy[row]),
+            fall_rate=float(mean.fell[row]),
+            overturn_rate=float(mean.overturned[row]),
+            power=float(mean.power[row]),
+            mass=evaluator.simulator.mass,
+            descriptor=tuple(mean.descriptor[row].tolist()),
+            descriptor_sd=tuple(sd.descriptor[row].tolist()),
+            objectives=dict(zip(names, mean.objectives[row].tolist(), strict=True)),
+            drift=float(mean.drift[row]),
+            emitter=emitters[row],
+        )
+        for row, candidate in enumerate(kept)
+    ]

@@ -1,0 +1,110 @@
+"""Rhythmic controllers and their search, checked in stock Gymnasium."""
+
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from conftest import train_tiny
+
+import mocontrol
+from mocontrol.policy import Network, act
+from mocontrol.robots import ROBOTS
+from mocontrol.robots.model import Model
+from mocontrol.training import checkpoint
+from mocontrol.training.oscillators import FREQUENCY, Oscillators
+from mocontrol.training.request import Request
+from mocontrol.training.rhythms import distances_outside
+
+
+def family(hidden=(64, 64)):
+    model = Model(ROBOTS["ant"])
+    centre, scale = model.observation_scaling()
+    return Oscillators(model, Network((27, *hidden, 8), tuple(centre), tuple(scale)))
+
+
+def controller(oscillators, parameters):
+    layers = oscillators.network.raw_layers(oscillators.genotype(parameters))
+    return lambda observation: act(layers, observation[..., :27].astype(np.float32))
+
+
+def some_gait(oscillators):
+    return oscillators.trot + np.r_[np.random.default_rng(0).normal(0, 0.2, 43), 0]
+
+
+def test_the_first_gait_is_a_trot_that_goes_straight_ahead():
+    oscillators, env = family(), gym.make("Ant-v5")
+    agent, (observation, _), hips = controller(oscillators, oscillators.trot), env.reset(seed=0), []
+    for _ in range(450):
+        observation, *_, info = env.step(agent(observation))
+        hips.append([env.unwrapped.data.joint(f"hip_{leg}").qpos[0] for leg in (4, 1, 2, 3)])
+    hips = np.array(hips[50:])
+    peak = 1 + np.abs(np.fft.rfft(hips[:, 0]))[1:].argmax()
+    assert 2 * np.pi * peak / 20 == pytest.approx(FREQUENCY, rel=0.1)
+    # A positive angle is forward on the right and backward on the left.
+    assert np.corrcoef(hips.T)[0] == pytest.approx([1, 1, -1, -1], abs=0.1)
+    assert info["x_position"] > max(5, 3 * abs(info["y_position"]))
+
+
+def test_the_sign_swaps_left_and_right():
+    oscillators = family()
+    gait = some_gait(oscillators)
+    seen = np.random.default_rng(1).normal(0, 0.5, (20, 27))
+    # Ant's joints are in the order 1 to 4, and its motors 4, 1, 2, 3. Hips change sign.
+    joints, motors, signs = (
+        np.array([6, 7, 4, 5, 2, 3, 0, 1]),
+        [2, 3, 0, 1, 6, 7, 4, 5],
+        [-1, 1] * 4,
+    )
+    mirrored = seen.copy()
+    mirrored[:, 4] *= -1
+    mirrored[:, 5:13], mirrored[:, 19:] = seen[:, 5 + joints] * signs, seen[:, 19 + joints] * signs
+    np.testing.assert_allclose(
+        controller(oscillators, np.r_[gait[:-1], -1])(mirrored),
+        controller(oscillators, gait)(seen)[:, motors] * signs,
+        atol=1e-4,
+    )
+
+
+@pytest.mark.parametrize("hidden", [(36,), (40, 16, 20)])
+def test_any_network_that_is_wide_enough_acts_alike(hidden):
+    seen, gait = np.random.default_rng(1).normal(0, 0.5, (20, 27)), some_gait(family())
+    expected = controller(family(), gait)(seen)
+    np.testing.assert_allclose(controller(family(hidden), gait)(seen), expected, atol=1e-4)
+
+
+def test_distances_to_the_walls_of_cells():
+    centroids = np.array([[0.1, 0.5], [0.5, 0.5], [0.9, 0.5]])  # Walls at x = 0.3 and 0.7.
+    assert distances_outside(np.array([0.35, 0.9]), centroids) == pytest.approx([0.05, -0.05, 0.35])
+    rng = np.random.default_rng(0)
+    centroids = rng.random((64, 4))
+    for point in rng.random((50, 4)):
+        inside = np.flatnonzero(distances_outside(point, centroids) < 0)
+        assert inside.tolist() == [np.linalg.norm(centroids - point, axis=1).argmin()]
+
+
+def test_its_gaits_are_exported_and_it_resumes_exactly():
+    settings = {"algo": "mome", "policy_hidden": "36", "rhythm_rate": 8, "candidates": 6}
+    agent = train_tiny("ant", "whole", iterations=3, **settings).pick(1)
+    assert agent.speed > 0.45 and agent.energy < 0.2 and sum(agent.descriptor) > 1.2
+    train_tiny("ant", "parts", iterations=2, **settings)
+    mocontrol.train("ant", "parts", resume=True, iterations=3, progress=mocontrol.Progress())
+    whole, parts = (checkpoint.latest(Path(run)) for run in ("whole", "parts"))
+    assert whole.array("rhythms-clock", (3,))[0] == 24
+    for name, shape in [("rhythms-mean", (44,)), ("rhythms-nearest", (4, 3, 44))]:
+        np.testing.assert_array_equal(whole.array(name, shape), parts.array(name, shape))
+
+
+@pytest.mark.parametrize(
+    ("robot", "given", "cause"),
+    [
+        ("hopper", {}, "three dimensions"),
+        ("ant", {"policy_hidden": "32,32"}, "at least 36"),
+        ("ant", {"simulator": "brax-spring"}, "Gymnasium's own physics"),
+    ],
+)
+def test_where_it_cannot_run_a_preset_leaves_it_out_and_a_user_is_told(robot, given, cause):
+    request = Request.check(robot, given)
+    assert request.settings(accelerator=False).rhythm_rate == 0
+    with pytest.raises(mocontrol.InputError, match=f"{cause}.*rhythm_rate=0"):
+        Request.check(robot, given | {"rhythm_rate": 1})

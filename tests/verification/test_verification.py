@@ -1,0 +1,140 @@
+"""Verification, on made-up controllers whose true figures are known."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mocontrol
+from mocontrol.objectives import builtin_objective, foot_contacts
+from mocontrol.policy import Network
+from mocontrol.repertoire.front import pareto_front
+from mocontrol.robots import ROBOTS
+from mocontrol.simulators.episodes import Episodes, Request, Totals
+from mocontrol.task import Task
+from mocontrol.verification.audit import audit
+from mocontrol.verification.evidence import Evaluator
+from mocontrol.verification.selection import Plan, Verification
+
+HOPPER = ROBOTS["hopper"]
+
+
+def task(scoring="deployment", length=1000):
+    objectives = tuple(builtin_objective(HOPPER, name) for name in ("speed", "energy"))
+    return Task(
+        robot=HOPPER,
+        network=Network((1, 1), (0,), (1,)),
+        objectives=objectives,
+        descriptor=foot_contacts(HOPPER),
+        scoring=scoring,
+        length=length,
+    )
+
+
+class Pretend:
+    """A genotype is: speed, its deviation, energy, contact share, chance of falling half way."""
+
+    on_device, dt, rest = False, 0.008, np.zeros(12)
+
+    def __init__(self):
+        self.starts, self._rng = [], np.random.default_rng(0)
+
+    def run(self, network, request):
+        self.starts += request.starts[:, 0].tolist()
+        speed, deviation, energy, contact, falls = request.genotypes.T
+        fell, nothing = self._rng.random(len(speed)) < falls, np.zeros(len(speed), bool)
+        steps = np.where(fell, request.length // 2, request.length)
+        totals = Totals(*[steps] * len(Totals._fields))._replace(
+            velocity=steps * self._rng.normal(speed, deviation),
+            squared_action=steps * energy,
+            action_norm=steps * energy**0.5,
+            contacts=(steps * contact)[:, None],
+        )
+        return Episodes(totals, fell, nothing, nothing, nothing, None, None)
+
+
+def verification_of(genotypes, report=lambda *_: None):
+    plan = Plan(cell_episodes=6, front_episodes=40, export_size=50, front_size=5)
+    evaluator, centroids = Evaluator(task(), Pretend(), 32), np.array([[0.25], [0.75]])
+    return Verification(evaluator, np.array(genotypes), centroids, plan, report=report)
+
+
+def verify(genotypes, deadline=math.inf):
+    verification = verification_of(genotypes)
+    kept, verify.starts = verification.run(deadline), verification.evaluator.simulator.starts
+    figures = verification.evaluator.split(verification.measured.mean[kept])
+    return kept, figures, verification.measured.count[kept]
+
+
+def test_scores_and_figures_of_a_fall_worked_example():
+    genotypes = np.array([[2, 0, 0.25, 0.3, 0], [2, 0, 0.25, 0.3, 1]])
+    episodes = Pretend().run(None, Request(genotypes, np.zeros((2, 1)), 200))
+    # After the fall: no speed and full effort (3 motors), and the progress made counts half.
+    np.testing.assert_allclose(
+        task("deployment", 200).evaluation(episodes).scores,
+        [[2, -0.25e-3], [0.5, -1.625e-3]],
+        rtol=1e-5,
+    )
+    np.testing.assert_allclose(
+        task("paper", 200).evaluation(episodes).scores, [[400, -0.1], [200, -0.05]], rtol=1e-5
+    )
+    _, figures, _ = verify(genotypes[1:])
+    assert (
+        *figures.speed,
+        *figures.energy,
+        *figures.fell,
+        *figures.descriptor[0],
+    ) == pytest.approx((1, 0.25, 1, 0.3))
+
+
+def test_luck_does_not_reach_the_printed_figures():
+    # The best screening of 200 equal controllers looks about 14% faster than they are.
+    _, figures, episodes = verify([[2, 0.1, 1, 0.3, 0]] * 200)
+    assert figures.speed[0] == pytest.approx(2, rel=0.03) and episodes[0] == 40
+    assert len(set(verify.starts)) == len(verify.starts)
+
+
+def test_fallers_and_erratic_controllers_give_way_and_episodes_go_to_the_front():
+    front = [[speed, 0.01, speed**2 / 10, 0.3, 0] for speed in (3, 2, 1)]
+    kept, figures, episodes = verify(
+        [
+            [5, 0, 1, 0.3, 0.3],
+            [4, 2, 1, 0.3, 0],
+            *front,
+            [1.5, 0.01, 2, 0.8, 0],
+            [0.9, 0, 3, 0.3, 0],
+        ]
+    )
+    assert kept.tolist() == [2, 3, 5, 4]
+    assert episodes.tolist() == [40, 40, 6, 40]
+    assert pareto_front(np.c_[figures.speed, -figures.energy]).tolist() == [0, 1, 3]
+
+
+def test_a_deadline_that_has_passed_still_gives_measured_controllers():
+    kept, figures, episodes = verify(
+        [[1 + at / 100, 0, at, 0.3, 0] for at in range(100)], time.monotonic()
+    )
+    assert len(verify.starts) == 64 and episodes.min() >= 2
+    np.testing.assert_allclose(figures.speed, 1 + kept / 100)
+
+
+def test_a_cells_walker_does_not_wait_for_a_front_that_keeps_falling():
+    def stop_after_two_batches(*_):
+        if verification.measured.count.sum() >= 64:
+            raise TimeoutError
+
+    fallers = [[1 + at / 10, 0, 0.1 + at / 30, 0.3, 0.2] for at in range(31)]
+    verification = verification_of([*fallers, [0.6, 0, 2, 0.8, 0]], stop_after_two_batches)
+    with pytest.raises(TimeoutError):
+        verification.run(math.inf)
+    assert verification.measured.count[-1] == 6
+
+
+def test_the_audit_measures_in_gymnasium_and_notices_a_wrong_figure():
+    stored = mocontrol.load("hopper").stored
+    wrong = replace(stored.rows[0], speed=1.2 * stored.rows[0].speed)
+    first, *others = audit(replace(stored, rows=[wrong, *stored.rows[1:]]), stored.genotypes, 1)
+    assert first["speed"] == pytest.approx(stored.rows[0].speed, rel=0.05) and not first["agrees"]
+    assert [(each["env_id"], each["agrees"]) for each in others] == [("Hopper-v5", True)] * 2
