@@ -40,7 +40,7 @@ def prepare(robot_name: str, given: dict[str, Any]) -> tuple[Engine, State]:
     machine = hardware.Hardware.detect()
     # No robot may fall: episodes that end early would flatter the `mujoco` simulator.
     robot = replace(builtin(robot_name), healthy_height=None, healthy_tilt=None, healthy_state=None)
-    settings = resolve(robot.name, {"preset": "paper"} | given, accelerator=machine.accelerator)
+    settings = resolve(robot, {"preset": "paper"} | given, accelerator=machine.accelerator)
     objectives = tuple(builtin_objective(robot, name) for name in settings.objectives)
     network, rng = build.new_network(settings, robot), np.random.default_rng(0)
     engine = build.build_engine(settings, robot, network, objectives, foot_contacts(robot), machine)

@@ -8,7 +8,7 @@ import typer
 
 from mocontrol import MocontrolError, TrainingInterrupted, __version__
 
-from . import deploy, doctor, experiments, inventory, pick, train
+from . import deploy, doctor, experiments, init, inventory, pick, train
 
 app = typer.Typer(
     help="Train a repertoire of walking controllers, pick one, and run it in Gymnasium.",
@@ -37,6 +37,7 @@ def _options(
 
 app.command()(train.train)
 app.command()(train.finish)
+app.command()(init.init)
 app.command()(pick.pick)
 app.command()(deploy.run)
 app.command()(deploy.export)
@@ -47,6 +48,7 @@ app.command()(experiments.report)
 app.command()(experiments.compare)
 app.command()(experiments.grid)
 app.command()(doctor.doctor)
+app.command()(doctor.benchmark)
 
 
 def main() -> None:

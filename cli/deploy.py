@@ -82,8 +82,11 @@ def _comparison(
         "energy": ("energy", 3),
         "power": ("power, W", 0),
         "fall_rate": ("fall rate", 2),
+        "overturn_rate": ("roll-overs", 2),
         "episodes": ("episodes", 0),
     }
+    if measured["drift"] and stored["drift"] is not None:
+        labels["drift"] = "drift, m", 1
     rows = [
         (label, f"{measured[name]:.{digits}f}", f"{stored[name]:.{digits}f}")
         for name, (label, digits) in labels.items()

@@ -63,7 +63,7 @@ class Preference:
     ]
     descriptor: Annotated[str | None, _text("0.4,0.6", "Per foot, the share of time on the floor.")]
     min_speed: Annotated[str | None, _text("V", "Least speed, m/s.")]
-    max_energy: Annotated[str | None, _text("E", "Most energy (mean sum of squared actions).")]
+    max_energy: Annotated[str | None, _text("E", "Most energy, in the unit that pick shows.")]
     max_fall_rate: Annotated[
         str | None, _text("P", "Largest share of episodes with a fall. Default 0.1.")
     ]

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,7 +23,8 @@ def train(
     robot: Annotated[
         str,
         typer.Argument(
-            metavar="ROBOT", help="ant, halfcheetah, hopper, walker2d, or a robot's TOML file."
+            metavar="ROBOT",
+            help="ant, halfcheetah, hopper, walker2d, a robot file, or an MJCF model.",
         ),
     ],
     out: Annotated[
@@ -53,15 +52,21 @@ def train(
         str | None, typer.Option(metavar="HOST:PORT", help="Address of process 0 of a job.")
     ] = None,
     processes: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes in the job.")
+        int | None, typer.Option(metavar="N", help="Processes in the job. 1 ignores SLURM.")
     ] = None,
     process_id: Annotated[
         int | None, typer.Option(metavar="I", help="This one's number, from 0.")
     ] = None,
+    wait: Annotated[
+        str | None,
+        typer.Option(metavar="SECONDS", help="For all to join. Default: 50 under srun, else 300."),
+    ] = None,
 ) -> None:
     """Train, verify and export a repertoire."""
     from mocontrol.hardware.cluster import Cluster
+    from mocontrol.hardware.job import run_job
     from mocontrol.settings.resolve import parse_overrides
+    from mocontrol.text import number
     from mocontrol.training.request import Request
     from mocontrol.training.run import execute
 
@@ -80,19 +85,18 @@ def train(
         name: value for name, value in flags.items() if value is not None
     }
     cluster = Cluster.detect(coordinator, processes, process_id)
-    request = Request.check(robot, settings, out=out, config=config, resume=resume)
-    silent = contextlib.nullcontext(mocontrol.Progress())
-    try:
+
+    def work() -> None:
+        request = Request.check(robot, settings, out=out, config=config, resume=resume)
+        silent = contextlib.nullcontext(mocontrol.Progress())
         with progress_display() if cluster.writes else silent as progress:
             folder = execute(request, progress, started=_STARTED, cluster=cluster)
-    except mocontrol.MocontrolError as error:
-        if cluster.processes == 1 or isinstance(error, mocontrol.TrainingInterrupted):
-            raise
-        # At a normal exit JAX waits for every process, and aborts if one is gone.
-        print(f"Error: {error}", file=sys.stderr, flush=True)
-        os._exit(1)
-    if cluster.writes:
-        _summarise(mocontrol.load(folder))
+        if cluster.writes:
+            _summarise(mocontrol.load(folder))
+
+    if cluster.processes > 1:
+        run_job(cluster, work, wait=None if wait is None else number(wait, "--wait", 1, 86_400))
+    work()
 
 
 def finish(

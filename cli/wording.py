@@ -6,6 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from mocontrol.robots import EPISODE_STEPS
+from mocontrol.simulators import BRAX_OWN
+from mocontrol.text import shell_word
+
 if TYPE_CHECKING:
     from mocontrol import Agent, Repertoire
 
@@ -21,9 +25,10 @@ def named_shares(names: Iterable[str], values: Iterable[float]) -> str:
 def agent_lines(repertoire: Repertoire, agent: Agent) -> list[str]:
     row, transport = agent.figures, agent.cost_of_transport
     feet = repertoire.descriptor_names == tuple(agent.origin.robot.feet)
+    unit = agent.origin.robot.energy_unit
     lines = [
         f"  speed       {row.speed:.2f} m/s (sd {row.speed_sd:.2f})",
-        f"  energy      {row.energy:.3f} (sd {row.energy_sd:.3f}), as mean sum of squared actions",
+        f"  energy      {row.energy:.3f} (sd {row.energy_sd:.3f}), as mean {unit}",
         f"  power       {row.power:.0f} W"
         + (f", cost of transport {transport:.2f}" if transport else ""),
         f"  descriptor  {named_shares(repertoire.descriptor_names, row.descriptor)}"
@@ -33,14 +38,34 @@ def agent_lines(repertoire: Repertoire, agent: Agent) -> list[str]:
             for axis in repertoire.stored.objectives
             if axis.name not in ("speed", "energy")
         ),
-        f"  fall rate   {row.fall_rate:.2f}, over {row.episodes} verification episodes in "
-        f"{agent.env_id}",
+        *_drift_lines(agent),
+        f"  fall rate   {row.fall_rate:.3f}, and roll-overs {row.overturn_rate:.3f}, over "
+        f"{row.episodes} verification episodes in {agent.env_id}",
     ]
-    if row.overturn_rate > row.fall_rate:
-        lines.append(
-            f"It rolls or pitches over in {row.overturn_rate:.0%} of episodes. Train for longer."
-        )
-    return lines + [caveat for caveat in [agent.origin.caveat] if caveat]
+    return lines + [
+        caveat for caveat in [agent.origin.caveat, stale_contacts(repertoire)] if caveat
+    ]
+
+
+def _drift_lines(agent: Agent) -> list[str]:
+    robot = agent.origin.robot
+    if agent.drift is None or robot.planar:
+        return []
+    distance = agent.speed * EPISODE_STEPS * robot.step_seconds
+    return [f"  drift       {agent.drift:.1f} m sideways, in {distance:.1f} m forward"]
+
+
+def stale_contacts(repertoire: Repertoire) -> str | None:
+    """Format 1 read contacts from sensors, which under RK4 lag most of a physics step."""
+    stored = repertoire.stored
+    if stored.rows[0].drift is not None or stored.simulator in BRAX_OWN or stored.robot.planar:
+        return None
+    if stored.robot.name != "ant" and b'"RK4"' not in stored.robot.files[stored.robot.model]:
+        return None
+    return (
+        "An earlier release measured these contact shares, and they may be off by 0.07. To measure "
+        f"them again, train with --from {shell_word(repertoire.path)}"
+    )
 
 
 def audit_line(repertoire: Repertoire) -> str | None:
@@ -66,6 +91,7 @@ def agent_json(repertoire: Repertoire, agent: Agent) -> dict[str, Any]:
         **asdict(agent.figures),
         "descriptor_names": repertoire.descriptor_names,
         "cost_of_transport": agent.cost_of_transport,
+        "energy_unit": agent.origin.robot.energy_unit,
         "caveat": agent.origin.caveat,
     }
 

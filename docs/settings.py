@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -14,7 +15,8 @@ INTRODUCTION = f"""# Settings
 Set any of these with `--set KEY=VALUE`, in a `--config` file, or as an argument of
 `mocontrol.train`. **Bold** names are [accelerations](method.md#accelerations). Beyond the limits
 below, `cells` x `front_size` is at most {MAX_SOLUTIONS:,}, and a network has at most 8 layers of
-4096. `docs/settings.py` writes this page.
+4096. For a robot of your own, `quick` and `full` [derive some](own-robots.md#settings) from its
+model. `docs/settings.py` writes this page.
 
 | Setting | Meaning | Limits | `paper` | `quick` | `full` |
 |---|---|---|---|---|---|
@@ -37,16 +39,15 @@ def _text(value: Any) -> str:
 
 
 def _value(name: str, preset: str) -> str:
-    general, *tuned = (
-        getattr(resolve(robot, {"preset": preset}, accelerator=False), name)
-        for robot in ("other", *ROBOTS)
-    )
-    differing = [
-        f"{robot} {_text(value)}"
-        for robot, value in zip(ROBOTS, tuned, strict=True)
-        if value != general
-    ]
-    return f"{_text(general)} ({', '.join(differing)})" if differing else _text(general)
+    values = {
+        robot.name: _text(getattr(resolve(robot, {"preset": preset}, accelerator=False), name))
+        for robot in ROBOTS.values()
+    }
+    usual, count = Counter(values.values()).most_common(1)[0]
+    others = [f"{robot} {value}" for robot, value in values.items() if value != usual or count == 1]
+    if count == 1:
+        return ", ".join(others)
+    return f"{usual} ({', '.join(others)})" if others else usual
 
 
 def page() -> str:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from mocontrol.errors import unknown
 from mocontrol.policy import Array
-from mocontrol.robots import Robot
+from mocontrol.robots.robot import GRAVITY, Robot
+
+WORST_COST_OF_TRANSPORT = 4.0
 
 
 class Steps(NamedTuple):
@@ -99,9 +101,18 @@ def contacts(steps: Steps) -> Array:
 
 def builtin_objectives(robot: Robot) -> dict[str, Objective]:
     motors = robot.actions
+    effort = Objective("energy", energy, maximise=False, worst=motors)
+    if robot.energy == "power":
+        # Scaled so that the same prices suit it as suit squared actions.
+        most = WORST_COST_OF_TRANSPORT * robot.mass * GRAVITY * robot.speed_scale
+        effort = replace(
+            effort, function=mechanical_energy, worst=most, scale=most / motors, unit="W"
+        )
+    if robot.action_limit != 1:
+        effort = replace(effort, worst=motors * robot.action_limit**2, scale=robot.action_limit**2)
     objectives = (
         Objective("speed", speed, unit="m/s"),
-        Objective("energy", energy, maximise=False, worst=motors),
+        effort,
         Objective(
             "mechanical_energy",
             mechanical_energy,

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from mocontrol.errors import InputError
 from mocontrol.repertoire.sealed import replace_file, writing
+from mocontrol.text import given_path
 
 
 def output_path(
     path: str | os.PathLike[str], suffixes: tuple[str, ...], *, overwrite: bool
 ) -> Path:
-    target = Path(path).expanduser()
+    target = given_path(path, "The output")
     if target.suffix.lower() not in suffixes:
         raise InputError(f"The file name {str(target)!r} must end in {' or '.join(suffixes)}.")
     if os.path.isdir(target):

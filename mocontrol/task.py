@@ -34,6 +34,19 @@ fast end of a front.
 """
 
 
+FREE_DRIFT = 0.04
+"""The share of its distance that an episode may drift sideways at no cost."""
+
+SAFE_SHARE = 0.4
+"""Of the way to a limit of its health, that a robot may go at no cost."""
+
+STEP_DRIFT_SHARE = 0.1
+"""Of the cost of drift, that each step pays. A good gait sways, and only the mean goes astray."""
+
+YAW_COST = 2.0
+"""A radian off its heading costs as much as this many m/s sideways."""
+
+
 def action_norm(steps: Steps) -> Array:
     return (steps.action**2).sum(-1) ** 0.5
 
@@ -70,6 +83,12 @@ class Task:
     descriptor: Descriptor
     scoring: Literal["paper", "deployment"]
     length: int
+    drift_cost: float = 0.0
+    """Speed that is lost for each m/s sideways."""
+    edge_cost: float = 0.0
+    """Of being at a limit of the robot's health, in m/s."""
+    jerk_cost: float = 0.0
+    """Of a mean squared change in the actions of 1, in m/s."""
 
     @property
     def needs_steps(self) -> bool:
@@ -84,7 +103,7 @@ class Task:
             return self.objectives
         return tuple(
             replace(each, function=action_norm, worst=each.worst**0.5)
-            if each.name == "energy"
+            if each.function is builtin.energy
             else each
             for each in self.objectives
         )
@@ -135,6 +154,8 @@ class Task:
         if self.scoring == "deployment":
             rewards += (self.length - episodes.totals.steps)[:, None] * self._worst() * self.gains
             is_speed = np.array([each.name == "speed" for each in self.objectives])
+            straying = abs(episodes.totals.sideways) - FREE_DRIFT * abs(episodes.totals.velocity)
+            rewards -= self.drift_cost * xp.maximum(straying, 0)[:, None] * is_speed
             discounted = episodes.fell[:, None] & is_speed & (rewards > 0)
             rewards = xp.where(discounted, FALL_DISCOUNT * rewards, rewards)
         return rewards * self.weights * (self.duration / self.length)
@@ -158,6 +179,20 @@ class Task:
             descriptors=self._descriptor_of(steps, xp),
             lived=recorded.lived,
             fell=fell,
+            costs=self._costs(recorded, xp),
+        )
+
+    def _costs(self, recorded: Trajectories, xp: Any) -> Array:
+        """Of straying, jerking, and coming near a fall. A fall alone teaches too little."""
+        robot = self.robot
+        qpos = xp.pad(recorded.observation[:, 1:], ((0, 0), (0, 0), (robot.hidden_positions, 0)))
+        straying = abs(recorded.sideways) + YAW_COST * abs(robot.yaw(qpos, xp))
+        danger = xp.maximum(robot.danger(qpos, xp) - SAFE_SHARE, 0) / (1 - SAFE_SHARE)
+        jerks = xp.diff(recorded.action, axis=1, prepend=recorded.action[:, :1])
+        return (
+            STEP_DRIFT_SHARE * self.drift_cost * straying
+            + self.edge_cost * danger**2
+            + self.jerk_cost * ((jerks / robot.action_limit) ** 2).mean(-1)
         )
 
     def best_speed(self, scores: np.ndarray) -> float:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import codecs
 import math
-import numbers
+import operator
+import os
 import re
 import shlex
+import sys
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -46,12 +49,36 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{path} is not valid TOML: {error}. Lines look like cells = 64 or algo = "mome".'
-        ) from error
+        place = re.search(r"line (\d+), column (\d+)", str(error))
+        advice = place and _pasting_slip(text.split("\n")[int(place[1]) - 1], int(place[2]) - 1)
+        advice = advice or 'Lines look like cells = 64 or algo = "mome".'
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from error
+
+
+def _pasting_slip(line: str, column: int) -> str | None:
+    """What copying from a page or a chat has left on a line that TOML refuses."""
+    if line.lstrip().startswith(("```", "~~~")):
+        return "That line is a Markdown fence. Delete it, and the one that closes it."
+    odd = next((char for char in line[column:].split("#")[0] if not char.isascii()), None)
+    if odd is None:
+        return None
+    found = f"It has a {unicodedata.name(odd, 'character').lower()} (U+{ord(odd):04X})."
+    repairs = {"Zs": "a plain space", "Pi": 'a straight "', "Pf": 'a straight "', "Pd": "a plain -"}
+    repair = "a plain -" if odd == "\u2212" else repairs.get(unicodedata.category(odd))
+    if repair:
+        return f"{found} Type {repair} in its place."
+    return f"{found} Delete it, or put the name or text that holds it in quotes."
+
+
+def given_path(value: object, name: str) -> Path:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or "\0" in text:
+        raise InputError(f"{name} must be a path, not {value!r}.")
+    return Path(os.path.expanduser(text))
 
 
 def number(value: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:
@@ -64,7 +91,7 @@ def number(value: object, name: str, low: float = -math.inf, high: float = math.
         raise InputError(f"{problem} Use a decimal point: {value.strip().replace(',', '.')}.")
     try:
         result = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError, RuntimeError):
         raise InputError(problem) from None
     if high == 1 and 2 <= result <= 100:
         raise InputError(f"{problem} For {result:g}%, write {result / 100:g}.")
@@ -73,14 +100,15 @@ def number(value: object, name: str, low: float = -math.inf, high: float = math.
     return result
 
 
-def whole_number(value: object, name: str, low: int, high: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Integral)
-        or not low <= int(value) <= high
-    ):
+def whole_number(value: Any, name: str, low: int, high: int) -> int:
+    """`value`, an integer of any type or its text, as an `int` from `low` to `high`."""
+    try:
+        result = int(value) if isinstance(value, str) else operator.index(value)
+    except (TypeError, ValueError):
+        result = None
+    if result is None or isinstance(value, bool) or not low <= result <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
-    return int(value)
+    return int(result)
 
 
 def items(value: Any) -> list[Any]:
@@ -104,6 +132,13 @@ def identifier(name: object, kind: str) -> str:
 
 
 def shell_word(path: Path | str) -> str:
-    """A path as one word of a printed command."""
-    text = str(path)
-    return shlex.quote(f"./{text}" if text.startswith("-") else text)
+    """A path as one word of a printed command, for this system's shell."""
+    text = f"./{path}" if str(path).startswith("-") else str(path)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w./\\:-]+", text):
+        return text
+    # Double quotes suit both cmd and PowerShell, but PowerShell alone has a way to hold a $.
+    if re.search("[$`]", text):
+        return "'" + text.replace("'", "''") + "'"
+    return '"' + re.sub(r"(\\+)$", r"\1\1", text) + '"'

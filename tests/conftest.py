@@ -9,7 +9,6 @@ import pytest
 from hypothesis import settings
 
 import mocontrol
-from mocontrol.objectives import builtin_objective, foot_contacts
 from mocontrol.policy import Network
 from mocontrol.repertoire import store
 from mocontrol.repertoire.table import Figures
@@ -46,6 +45,23 @@ TINY = {
     "candidates": 4,
     "front_episodes": 2,
     "audit_episodes": 0,
+}
+
+EVERY_EMITTER = TINY | {
+    "batch_size": 26,  # Does not divide evenly between devices.
+    "episode_length": 12,
+    "iterations": 3,
+    "injection_share": 0.04,
+    "exploration_share": 0.04,
+    "reevaluation_share": 0.04,
+    "confirmation_share": 0.16,
+    "confirmation_episodes": 2,
+    "ppo_share": 0.08,
+    "ppo_robots": 8,
+    "es_share": 0.12,
+    "cell_es_share": 0.12,
+    "replay_share": 0.5,
+    "precision": "float32",
 }
 
 
@@ -127,17 +143,3 @@ def tiny_run(tmp_path_factory):
     out = tmp_path_factory.mktemp("tiny") / "run"
     cli("train", "hopper", "--out", out, *flags(**TINY))
     return out
-
-
-def task_of(settings, robot):
-    from mocontrol.task import Task
-    from mocontrol.training.build import new_network
-
-    return Task(
-        robot=robot,
-        network=new_network(settings, robot),
-        objectives=tuple(builtin_objective(robot, name) for name in settings.objectives),
-        descriptor=foot_contacts(robot),
-        scoring=settings.scoring,
-        length=settings.episode_length,
-    )

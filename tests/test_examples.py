@@ -26,7 +26,7 @@ def test_an_example_is_short_and_public(path):
 
 
 def test_own_problem_fills_every_cell_and_draws_the_fronts():
-    example = runpy.run_path(EXAMPLES / "own_problem.py")
+    example = runpy.run_path(str(EXAMPLES / "own_problem.py"))
     metrics = example["scheduler"].metrics([-150, -150])
     # Halfway between the optima, at x = 1.1, the two costs sum to 62.4.
     assert metrics.coverage == 1 and metrics.max_sum > -62.4
@@ -34,7 +34,7 @@ def test_own_problem_fills_every_cell_and_draws_the_fronts():
 
 
 def test_own_emitter_is_logged_kept_and_needed_to_resume():
-    example = runpy.run_path(EXAMPLES / "own_emitter.py")
+    example = runpy.run_path(str(EXAMPLES / "own_emitter.py"))
     run = example["repertoire"].path
     with (run / "metrics.csv").open() as file:
         acceptance = [float(row["acceptance.one-fifth"]) for row in csv.DictReader(file)]

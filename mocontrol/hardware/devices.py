@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib.metadata
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -29,15 +31,15 @@ LIBRARIES = (
 
 
 def learner_threads() -> int:
-    """Cores for critics that train beside the physics. Their small products use few well."""
-    return max(1, usable_cores() // 6)
+    """Cores for networks that train beside the physics. Their small products use few well."""
+    return max(2, usable_cores() // 6)
 
 
 def configure_jax(*, share_cores: bool) -> None:
     """Set JAX up before its first computation. Whatever the user has set is left alone."""
     import jax
 
-    if share_cores:
+    if share_cores and not expects_accelerator():
         # XLA's idle threads spin, and would take the physics' cores.
         os.environ.setdefault("PJRT_NPROC", str(learner_threads()))
     if jax.config.values["jax_compilation_cache_dir"] is None and (cache := cache_folder("jax")):
@@ -58,6 +60,23 @@ def nvidia_gpus() -> list[str]:
     return [
         line.split(" (UUID")[0] for line in listing.stdout.splitlines() if line.startswith("GPU")
     ]
+
+
+def visible_gpus() -> int:
+    for name in ("CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES"):
+        if name in os.environ:
+            return len([each for each in os.environ[name].split(",") if each not in ("", "-1")])
+    return len(nvidia_gpus())
+
+
+def expects_accelerator() -> bool:
+    """Whether JAX will find one, as far as that can be told before it starts."""
+    if os.environ.get("JAX_PLATFORMS", "").split(",")[0] == "cpu":
+        return False
+    plugins = [each.name for each in importlib.metadata.entry_points(group="jax_plugins")]
+    if any("cuda" not in name for name in plugins) or importlib.util.find_spec("libtpu"):
+        return True
+    return bool(plugins and visible_gpus())
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
 from mocontrol.errors import InputError
+from mocontrol.objectives import builtin_objectives
 from mocontrol.robots import Robot
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.schema import Settings
@@ -28,14 +31,21 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     genes = _weights(robot.observations, *s.policy_hidden, robot.actions)
     row = 2 * robot.observations + robot.actions + 2 * (objectives + dimensions) + 2
     copies = 1 if algorithm.container == "archive" else 2
+    own_code = s.descriptor or not set(s.objectives) <= set(builtin_objectives(robot))
+    recorded = float(s.batch_size)
+    if s.simulator == "simd" and not own_code:
+        recorded *= s.replay_share if algorithm.gradients != "none" else 0
     numbers = {
         "cells, front_size and policy_hidden": copies * s.cells * s.front_size * genes,
-        "batch_size and episode_length": s.batch_size * (4 * s.episode_length * row + 8 * genes),
+        "batch_size and episode_length": round(recorded * 4 * s.episode_length * row)
+        + 8 * s.batch_size * genes,
         "candidates and policy_hidden": 2 * s.candidates * genes,
         "front_size": 128 * objectives * s.front_size**2,
     }
     if s.simulator not in ON_THE_HOST:
         numbers["batch_size"] = s.batch_size * 400 * robot.velocities**2
+    if s.ppo_share:
+        numbers["ppo_robots"] = s.ppo_robots * (33 * (4 * row + 512) + genes)
     if algorithm.gradients != "none":
         critic = _weights(robot.observations + robot.actions, *s.critic_hidden)
         mutating = min(s.batch_size, ACCELERATOR_CHUNK) if accelerator else 16
@@ -53,19 +63,34 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     return {names: 4 * count for names, count in numbers.items()}
 
 
-def host_memory() -> int:
-    """Bytes that this process may use: the machine's, or its container's if that is less."""
-    total = int(psutil.virtual_memory().total)
+def host_memory(root: Path = Path("/")) -> int:
+    """Bytes that this process may use: the least of the machine's, and of its cgroups' limits."""
+    limits = [int(psutil.virtual_memory().total)]
+    for file in _limit_files(root):
+        with contextlib.suppress(OSError, ValueError):  # It is missing, or says "max".
+            limits.append(int(file.read_text()))
+    return min(limits)
+
+
+def _limit_files(root: Path) -> Iterator[Path]:
+    """Of this process's cgroup and of all those around it, in either version of the system."""
     try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        lines = ["0::/"]
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        group = PurePosixPath(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            if not controllers:
+                yield root / "sys/fs/cgroup" / folder / "memory.max"
+            elif "memory" in controllers.split(","):
+                yield root / "sys/fs/cgroup/memory" / folder / "memory.limit_in_bytes"
 
 
 def check_fits(settings: Settings, robot: Robot, device_bytes: int | None) -> int:
-    """The estimate in bytes. `device_bytes` is an accelerator's memory, or `None` on a CPU."""
+    """The estimate in bytes. `device_bytes` is an accelerator's memory, or `None` for the host."""
     parts = estimate(settings, robot, accelerator=device_bytes is not None)
-    # On a CPU, a checkpoint's copy of the state comes out of the same memory.
+    # The host also holds a checkpoint's copy of the state.
     factor, available = (1, device_bytes) if device_bytes else (2, host_memory())
     needed, largest = factor * sum(parts.values()), max(parts, key=lambda names: parts[names])
     if needed > available:

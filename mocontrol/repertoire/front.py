@@ -29,4 +29,4 @@ def choose(front: np.ndarray, weights: np.ndarray) -> int:
 
 
 def nearest_cell(descriptors: np.ndarray, centroids: np.ndarray) -> np.ndarray:
-    return np.array([((centroids - point) ** 2).sum(1).argmin() for point in descriptors], int)
+    return np.asarray(((centroids**2).sum(1) - 2 * descriptors @ centroids.T).argmin(1))

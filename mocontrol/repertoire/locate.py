@@ -11,7 +11,7 @@ from pathlib import Path
 from mocontrol.errors import InputError, StorageError, unknown
 from mocontrol.repertoire.store import MANIFEST, read_manifest
 from mocontrol.robots import ROBOTS, canonical
-from mocontrol.text import read_toml, shell_word
+from mocontrol.text import given_path, read_toml, shell_word
 
 RUNS = Path("runs")
 SETTINGS_FILE = "settings.toml"
@@ -69,7 +69,7 @@ def locate(which: str | os.PathLike[str] | None) -> Found:
         raise InputError(f"A repertoire is a folder or a robot's name, not {which!r}.")
     name = None if which is None else canonical(os.fspath(which))
     if which is not None and not (isinstance(which, str) and name in ROBOTS):
-        path = Path(which).expanduser()
+        path = given_path(which, "The repertoire")
         bare_word = isinstance(which, str) and path.name == which
         if not bare_word or any(os.path.exists(path / each) for each in (MANIFEST, SETTINGS_FILE)):
             return Found(_checked(path), "the folder given")

@@ -14,6 +14,7 @@ from mocontrol.repertoire import store
 from mocontrol.repertoire.history import METRICS, METRICS_FILE, read_history
 from mocontrol.repertoire.locate import SETTINGS_FILE, locate
 from mocontrol.report import statistics
+from mocontrol.settings.schema import Settings
 
 SHARED = (
     "simulator",
@@ -140,7 +141,7 @@ def _read_run(path: Path) -> Run:
     training = store.read_manifest(locate(path).path)["training"]
     if not (history := read_history(path)):
         raise StorageError(f"{path / METRICS_FILE} is missing or empty. Compare whole run folders.")
-    settings = {"rhythm_rate": 0.0} | training["settings"]  # Not every manifest records it.
+    settings = Settings().model_dump() | training["settings"]  # Older manifests have fewer.
     front, origin = np.array(training["archive_front"]), tuple(training.get("reference", ()))
     return Run(path, settings, history, front, origin)
 

@@ -81,6 +81,8 @@ def _draw_front(axes: Any, repertoire: Repertoire) -> None:
     front = steady[pareto_front(np.c_[speed, -energy][steady])]
     axes.plot(speed[front], energy[front], "o-", markersize=4, label="Pareto front")
     axes.set(
-        title="Speed against energy", xlabel="speed (m/s)", ylabel="energy (sum of squared actions)"
+        title="Speed against energy",
+        xlabel="speed (m/s)",
+        ylabel=f"energy ({repertoire.stored.robot.energy_unit})",
     )
     axes.legend()

@@ -51,6 +51,7 @@ class Motors:
         self.mj, joints = mj, mj.actuator_trnid[:, 0]
         self._positions = mj.jnt_qposadr[joints]
         self._filtered = mj.actuator_actadr >= 0
+        self._control_range = _ranges(mj.actuator_ctrllimited, mj.actuator_ctrlrange)
         self._force_range = _ranges(mj.actuator_forcelimited, mj.actuator_forcerange)
         # Motors that share a joint share its limit, so their torques are summed first.
         driven, self._first = np.unique(joints, return_index=True)
@@ -62,6 +63,7 @@ class Motors:
         mj, at, middle = self.mj, self._positions, (before + after) / 2
         gear, bias = mj.actuator_gear[:, 0], mj.actuator_biasprm
         speed = (after[..., at] - before[..., at]) / dt
+        action = xp.clip(action, *self._control_range)
         drive = xp.where(self._filtered, middle[..., mj.nq + mj.nv + mj.actuator_actadr], action)
         force = mj.actuator_gainprm[:, 0] * drive + bias[:, 0]
         force += gear * (bias[:, 1] * middle[..., at] + bias[:, 2] * speed)
@@ -81,8 +83,11 @@ class Model:
     semi-implicit Euler: a quarter of the work.
     """
 
-    def __init__(self, robot: Robot, *, euler: bool = False) -> None:
-        spec, names = load_spec(robot), [name for foot in robot.foot_geoms for name in foot]
+    def __init__(
+        self, robot: Robot, *, euler: bool = False, spec: mujoco.MjSpec | None = None
+    ) -> None:
+        """`spec` is a changed model to take in place of the robot's own."""
+        spec, names = spec or load_spec(robot), [name for foot in robot.foot_geoms for name in foot]
         for name in names:
             _count_contacts(spec, robot.floor, name)
         if robot.feet_only:
@@ -101,7 +106,7 @@ class Model:
         self.foot_geoms = [[mj.geom(name).id for name in foot] for foot in robot.foot_geoms]
         self._in_foot = np.array([[name in foot for foot in robot.foot_geoms] for name in names])
         self._sensors = slice(mj.nsensordata - len(names) - robot.feet_only, None)
-        self._motors = Motors(mj)
+        self.motors = Motors(mj)
 
     def split(self, state: Array) -> tuple[Array, Array, Array]:
         """`qpos`, `qvel` and `act`."""
@@ -123,7 +128,7 @@ class Model:
         parts = self.robot.power_intervals
         ends = states[..., :: self.robot.frame_skip // parts, :]
         before, after = ends[..., :-1, :], ends[..., 1:, :]
-        return self._motors.power(before, after, action[..., None, :], self.dt / parts, xp).mean(-1)
+        return self.motors.power(before, after, action[..., None, :], self.dt / parts, xp).mean(-1)
 
     def observation_scaling(self) -> tuple[np.ndarray, np.ndarray]:
         """A centre and a scale that bring each observed number to about unit size.

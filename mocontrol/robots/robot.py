@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -12,6 +13,8 @@ from mocontrol.policy import Array
 
 EPISODE_STEPS = 1000
 """Length of a deployment episode, as in Gymnasium."""
+
+GRAVITY = 9.81
 
 ENV_PREFIX = "mocontrol.runtime.environments:mocontrol/"
 """With the module in front, `gymnasium.make` imports it, which registers the environment."""
@@ -64,16 +67,39 @@ class Robot:
     """Numbers that the environment appends to the observation, and that controllers ignore."""
     action_limit: float = 1.0
     """Actions are within plus and minus this."""
+    activations: int = 0
+    """How many of its motors have a filter, and so a state."""
     feet_only: bool = False
     """Whether the episode ends when anything but a foot is on the floor."""
     energy: Literal["actions", "power"] = "actions"
     """What the energy figure averages: the sum of squared actions, or mechanical power in W."""
+    # These follow from the model, and a robot stored in format 1 lacks them.
+    heading: float = field(default=0.0, compare=False)
+    """The torso's angle about the vertical in its start pose, in radians."""
+    stature: float = field(default=1.0, compare=False)
+    """About how high the torso is when it stands, in m."""
+    mass: float = field(default=1.0, compare=False)
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     """The model and its assets, for a user's robot."""
 
     @property
     def actions(self) -> int:
         return len(self.motors)
+
+    @property
+    def speed_scale(self) -> float:
+        """About its top speed, in m/s. Animals of any size run at like Froude numbers."""
+        return 2.5 * math.sqrt(GRAVITY * self.stature)
+
+    @property
+    def energy_unit(self) -> str:
+        """What the energy figure is, in words."""
+        return "W of mechanical power" if self.energy == "power" else "sum of squared actions"
+
+    @property
+    def state_size(self) -> int:
+        """Of `qpos`, `qvel` and the motors' activations."""
+        return self.positions + self.velocities + self.activations
 
     @property
     def foot_geoms(self) -> list[list[str]]:
@@ -109,6 +135,21 @@ class Robot:
         if self.planar:
             return abs(qpos[..., 2])
         return 2 * xp.arcsin(xp.minimum(xp.hypot(qpos[..., 4], qpos[..., 5]), 1))
+
+    def yaw(self, qpos: Array, xp: Any = np) -> Array:
+        """How far the torso has turned from `heading`, in radians from -pi to pi."""
+        if self.planar:
+            return 0 * qpos[..., 0]
+        turned = 2 * xp.arctan2(qpos[..., 6], qpos[..., 3]) - self.heading
+        return (turned + np.pi) % (2 * np.pi) - np.pi
+
+    def danger(self, qpos: Array, xp: Any = np) -> Array:
+        """How near it is to falling or overturning: 0 at ease, and 1 at a limit."""
+        danger = self.tilt(qpos, xp) / min(self.healthy_tilt or np.inf, self.overturned_tilt)
+        low, high = self.healthy_height or (-np.inf, np.inf)
+        if np.isfinite(high - low):
+            danger = xp.maximum(danger, abs(2 * self.height(qpos) - low - high) / (high - low))
+        return danger
 
     def overturned(self, qpos: Array, xp: Any = np) -> Array:
         return self.tilt(qpos, xp) > self.overturned_tilt

@@ -43,6 +43,7 @@ ANT = Robot(
     control_cost=0.5,
     healthy_reward=1.0,
     extra_observations=78,
+    stature=0.55,
 )
 
 HALFCHEETAH = Robot(
@@ -58,6 +59,7 @@ HALFCHEETAH = Robot(
     motors=_motors(_CHEETAH_LEGS),
     legs=_CHEETAH_LEGS,
     height_offset=0.7,
+    stature=0.6,
     overturned_tilt=0.7,  # Any further and it is sliding on its head.
 )
 
@@ -73,6 +75,7 @@ HOPPER = Robot(
     feet={"foot": "foot_geom"},
     motors=("thigh", "shin", "foot"),
     legs={"leg": ("thigh", "shin", "foot")},
+    stature=1.25,
     healthy_height=(0.7, math.inf),
     healthy_tilt=0.2,
     healthy_state=100.0,
@@ -95,6 +98,7 @@ WALKER2D = Robot(
     feet={"right": "foot_geom", "left": "foot_left_geom"},
     motors=_motors(_WALKER_LEGS),
     legs=_WALKER_LEGS,
+    stature=1.25,
     healthy_height=(0.8, 2.0),
     healthy_tilt=1.0,
     velocity_clip=10.0,

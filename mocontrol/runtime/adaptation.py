@@ -63,8 +63,8 @@ def posterior(
 def adapt(
     agents: list[Agent], env: gymnasium.Env[Any, Any], trials: int, *, seed: int
 ) -> Adaptation:
-    whole_number(trials, "The number of trials", 1, 1000)
-    whole_number(seed, "The seed", 0, 2**63)
+    trials = whole_number(trials, "The number of trials", 1, 1000)
+    seed = whole_number(seed, "The seed", 0, 2**63)
     differences(agents[0].origin, env)
     prior = np.array([agent.speed for agent in agents])
     points = np.c_[[agent.descriptor for agent in agents], prior / max(prior.max(), 0.5)]

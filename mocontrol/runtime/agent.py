@@ -31,7 +31,7 @@ class Agent:
         """`layers` gives the weights for raw observations; it is called on first use."""
         self.figures, self.origin, self._load_layers = figures, origin, layers
         robot = origin.robot
-        self._used = robot.observations
+        self._used, self._limit = robot.observations, robot.action_limit
         self._sizes = sorted({self._used, self._used + robot.extra_observations})
 
     @property
@@ -46,7 +46,7 @@ class Agent:
 
     @property
     def energy(self) -> float:
-        """Mean over the steps lived of the sum of squared actions."""
+        """Mean over the steps lived of the sum of squared actions; for servos, of power in W."""
         return self.figures.energy
 
     @property
@@ -57,6 +57,16 @@ class Agent:
     @property
     def fall_rate(self) -> float:
         return self.figures.fall_rate
+
+    @property
+    def overturn_rate(self) -> float:
+        """Share of the episodes in which it rolled or pitched over, whether or not they ended."""
+        return self.figures.overturn_rate
+
+    @property
+    def drift(self) -> float | None:
+        """How far to either side it ends an episode, in m. Format 1 did not record it."""
+        return self.figures.drift
 
     @property
     def episodes(self) -> int:
@@ -89,10 +99,10 @@ class Agent:
         return [(np.array(kernel), np.array(bias)) for kernel, bias in self._load_layers()]
 
     def __call__(self, observation: Any) -> np.ndarray:
-        """Float32 actions in [-1, 1], for one observation or a batch of them."""
+        """Float32 actions, for one observation or a batch of them."""
         try:
             seen = np.asarray(observation, np.float32)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError, RuntimeError):
             raise self._not_an_observation(observation) from None
         if not seen.ndim or seen.shape[-1] not in self._sizes:
             raise InputError(
@@ -104,7 +114,7 @@ class Agent:
                 "The simulation may have diverged: reset it."
             )
         action: np.ndarray = act(self.layers, seen[..., : self._used])
-        return action
+        return action if self._limit == 1 else self._limit * action
 
     def _expected(self) -> str:
         sizes = " or ".join(map(str, self._sizes))
@@ -114,6 +124,8 @@ class Agent:
         hint = ""
         if isinstance(value, tuple):
             hint = " env.reset() returns (observation, info): pass the first."
+        elif hasattr(value, "detach"):
+            hint = " Pass observation.detach().cpu().float()."
         return InputError(
             f"{self._expected()}, but got a {type(value).__name__} that is not an array of "
             f"them.{hint}"
@@ -136,7 +148,8 @@ class Agent:
     def check_env(self, env: Any) -> list[str]:
         """Check that `env`, single or vector, is this controller's robot.
 
-        Raises `InputError` if not. Warns of, and returns, any differences in its physics.
+        Raises `InputError` if not. Warns of, and returns, whatever changes its physics, or
+        the observations or actions.
         """
         from mocontrol.runtime.compatibility import differences
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
@@ -12,56 +13,78 @@ from mocontrol.errors import InputError
 from mocontrol.robots import ROBOTS, Robot
 from mocontrol.robots.model import Model
 from mocontrol.runtime.origin import Origin
+from mocontrol.runtime.structure import Simulation, simulations
 from mocontrol.simulators import BRAX_OWN
 
 _PHYSICS = {
     "friction": ("geom_friction",),
-    "masses": ("body_mass",),
-    "motor strengths": ("actuator_gear", "actuator_gainprm"),
+    "masses": ("body_mass", "body_inertia", "body_ipos"),
+    "motor strengths": (
+        "actuator_gear",
+        "actuator_gainprm",
+        "actuator_biasprm",
+        "actuator_ctrlrange",
+        "actuator_forcerange",
+    ),
     "sizes of parts": ("geom_size", "body_pos"),
-    "joints": ("dof_damping", "dof_armature", "jnt_stiffness", "jnt_range"),
+    "joints": ("dof_damping", "dof_armature", "dof_frictionloss", "jnt_stiffness", "jnt_range"),
+    "contacts": (
+        "geom_solref",
+        "geom_solimp",
+        "geom_margin",
+        "geom_condim",
+        "geom_contype",
+        "geom_conaffinity",
+    ),
+    "places of parts": ("geom_pos", "geom_quat"),
 }
+_OPTIONS = {
+    "gravity or integrator": ("gravity", "integrator"),
+    "air": ("wind", "density", "viscosity"),
+    "solver options": ("timestep", "solver", "iterations", "cone", "impratio", "disableflags"),
+}
+
+_CHANGES = {
+    "observations": {
+        "ObservationWrapper",
+        "VectorObservationWrapper",
+        "FrameStackObservation",
+        "MaxAndSkipObservation",
+        "VecNormalize",
+    },
+    "actions": {"ActionWrapper", "VectorActionWrapper", "MaxAndSkipObservation", "RepeatAction"},
+}
+"""By the names of a wrapper's classes, so that Stable-Baselines3 need not be imported."""
+
+_HARMLESS = {"ClipAction", "FlattenObservation", "DtypeObservation"}
 
 
 def _joints(model: mujoco.MjModel) -> list[str]:
     return [model.joint(index).name for index in range(model.njnt)]
 
 
-def simulation(env: Any) -> Any:
-    """The object that has the MuJoCo model of `env`, or of the first member of a vector of them."""
-    inner = getattr(env, "unwrapped", env)
-    while hasattr(inner, "venv"):  # Stable-Baselines3's wrappers.
-        inner = inner.venv
-    if isinstance(getattr(inner, "model", None), mujoco.MjModel):
-        return inner
-    if hasattr(inner, "get_attr") and not hasattr(inner, "envs"):
-        return inner.get_attr("unwrapped")[0].unwrapped
-    if hasattr(inner, "envs"):
-        return simulation(inner.envs[0])
-    if hasattr(inner, "env_fns"):  # Gymnasium's workers are in other processes.
-        return simulation(inner.env_fns[0]())
-    raise InputError(
-        f"{env} is not a MuJoCo environment. Use agent.make_env(), or gymnasium.make(agent.env_id)."
-    )
-
-
 def identify(env: Any) -> Robot:
-    """The robot in `env`, known by its joints: HalfCheetah and Walker2d have the same sizes."""
-    inner = simulation(env)
-    if isinstance(getattr(inner, "robot", None), Robot):
-        return inner.robot  # type: ignore[no-any-return]
+    """The robot in `env`, or in the first member of a vector of them."""
+    return _robot_of(next(simulations(env)))
+
+
+def _robot_of(simulation: Simulation) -> Robot:
+    """Known by its joints: HalfCheetah and Walker2d have the same sizes."""
+    if isinstance(own := getattr(simulation.env, "robot", None), Robot):
+        return own
     for robot in ROBOTS.values():
-        if inner.model.nq == robot.positions and _joints(inner.model) == _joints(Model(robot).mj):
+        model = simulation.model
+        if model.nq == robot.positions and _joints(model) == _joints(Model(robot).mj):
             return robot
     raise InputError(
-        f"{env} holds none of these robots: {', '.join(ROBOTS)}. Use agent.make_env()."
+        f"{simulation.env} holds none of these robots: {', '.join(ROBOTS)}. Use agent.make_env()."
     )
 
 
 def differences(origin: Origin, env: Any) -> list[str]:
-    """How the physics of `env` differs from the origin's. Raises if it cannot run there at all."""
-    robot, inner, found = origin.robot, simulation(env), identify(env)
-    if found.name != robot.name:
+    """How `env` differs from the origin's. Raises if a controller cannot run there at all."""
+    robot, members = origin.robot, list(simulations(env))
+    if (found := _robot_of(members[0])).name != robot.name:
         raise InputError(
             f"This controller is for {robot.name}, but the environment holds {found.name}. "
             f"Use agent.make_env(), or load a repertoire for {found.name}."
@@ -73,27 +96,43 @@ def differences(origin: Origin, env: Any) -> list[str]:
             f"the {robot.observations} numbers of {origin.env_id}. Remove the wrapper or option "
             "that changes them."
         )
-    theirs, ours = (
-        getattr(inner, "simulator", "MuJoCo"),
-        origin.simulator if origin.simulator in BRAX_OWN else "MuJoCo",
-    )
-    if theirs != ours or ours != "MuJoCo":
-        return [] if theirs == ours else [f"its physics is {theirs}, not {ours}"]
-    expected, model = Model(robot), inner.model
+    expected, changes = Model(robot), list[str]()
+    for member in members:
+        changes += _physics(origin, expected, member)
+        changes += (change for wrapper in member.wrappers for change in _wrapping(wrapper))
+    return list(dict.fromkeys(changes))
 
-    def same(a: Any, b: Any) -> bool:
-        return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-3, atol=1e-6)
 
-    changed = [
-        f"different {label}"
-        for label, fields in _PHYSICS.items()
-        if not all(same(getattr(model, name), getattr(expected.mj, name)) for name in fields)
-    ]
-    if not all(
-        same(getattr(model.opt, name), getattr(expected.mj.opt, name))
-        for name in ("gravity", "integrator")
+def _physics(origin: Origin, expected: Model, found: Simulation) -> Iterator[str]:
+    theirs = getattr(found.env, "simulator", "MuJoCo")
+    ours = origin.simulator if origin.simulator in BRAX_OWN else "MuJoCo"
+    if theirs != ours:
+        yield f"its physics is {theirs}, not {ours}"
+    if (theirs, ours) != ("MuJoCo", "MuJoCo"):
+        return
+    for table, a, b in (
+        (_PHYSICS, found.model, expected.mj),
+        (_OPTIONS, found.model.opt, expected.mj.opt),
     ):
-        changed.append("different gravity or integrator")
-    if not same(inner.dt, expected.dt):
-        changed.append(f"a step lasts {inner.dt:g} s, not {expected.dt:g} s")
-    return changed
+        for label, fields in table.items():
+            if not all(_same(getattr(a, name), getattr(b, name)) for name in fields):
+                yield f"different {label}"
+    if not _same(found.seconds, expected.dt):
+        yield f"a step lasts {found.seconds:g} s, not {expected.dt:g} s"
+
+
+def _same(a: Any, b: Any) -> bool:
+    return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-3, atol=1e-6)
+
+
+def _wrapping(wrapper: Any) -> Iterator[str]:
+    kind = wrapper if isinstance(wrapper, type) else type(wrapper)
+    names = {each.__name__ for each in kind.__mro__}
+    if kind.__name__ in _HARMLESS or getattr(wrapper, "norm_obs", None) is False:
+        return
+    rescales = kind.__name__ == "RescaleAction" and kind is not wrapper
+    if rescales and wrapper.action_space == wrapper.env.action_space:
+        return
+    for what, changers in _CHANGES.items():
+        if names & changers:
+            yield f"{kind.__name__} changes the {what}"

@@ -35,6 +35,8 @@ class RobotEnv(MujocoEnv):
         self.metadata = self.metadata | {"render_fps": round(1 / self._source.dt)}
         # The base class wants the path of a file that exists; `_initialize_simulation` ignores it.
         super().__init__(__file__, robot.frame_skip, _observation_space(robot), **kwargs)
+        # Where a servo's own range ends sooner, MuJoCo clips the action.
+        self.action_space = gymnasium.spaces.Box(-1, 1, (robot.actions,), np.float32)
 
     def _initialize_simulation(self) -> tuple[mujoco.MjModel, mujoco.MjData]:
         model = self._source.mj
@@ -46,13 +48,28 @@ class RobotEnv(MujocoEnv):
         self.set_state(qpos, qvel)
         return np.asarray(self.robot.observe(self.data.qpos, self.data.qvel))
 
+    def _simulate(self, action: np.ndarray) -> float:
+        """Take a step, and give the motors' mean power in it."""
+        data, parts, states = self.data, self.robot.power_intervals, []
+        for part in range(parts + 1):
+            if part:
+                self.do_simulation(action, self.frame_skip // parts)
+            states.append(np.concatenate([data.qpos, data.qvel, data.act]))
+        ends = np.array(states)
+        return float(self._source.motors.power(ends[:-1], ends[1:], action, self.dt / parts).mean())
+
+    def _stumbled(self) -> bool:
+        if not self.robot.feet_only:
+            return False
+        pairs, floor = self.data.contact.geom, self.model.geom(self.robot.floor).id
+        on_floor = set(pairs[(pairs == floor).any(1)].ravel().tolist())
+        return bool(on_floor.difference([floor], *self._source.foot_geoms))
+
     def step(self, action: np.ndarray) -> Step:
         robot, data, before = self.robot, self.data, float(self.data.qpos[0])
-        self.do_simulation(action, self.frame_skip)
-        healthy, velocity = (
-            bool(robot.healthy(data.qpos, data.qvel)),
-            (data.qpos[0] - before) / self.dt,
-        )
+        self.power = self._simulate(action)
+        healthy = bool(robot.healthy(data.qpos, data.qvel)) and not self._stumbled()
+        velocity = (data.qpos[0] - before) / self.dt
         reward = (
             velocity + robot.healthy_reward * healthy - robot.control_cost * np.square(action).sum()
         )

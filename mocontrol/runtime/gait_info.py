@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from mocontrol.errors import InputError
 from mocontrol.repertoire.table import cost_of_transport
 from mocontrol.robots import EPISODE_STEPS
 from mocontrol.robots.model import Motors
@@ -20,29 +21,38 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
     - `speed`, `energy`, `descriptor`, `power`: the episode's figures so far. After a fall,
       `speed` is the distance over the duration of a full episode, as in a repertoire.
     - `drift`: how far it is to either side of its start, in m.
-    - `cost_of_transport`: NaN while the robot goes nowhere.
+    - `cost_of_transport`: infinite while the robot goes nowhere.
     - `overturned`: whether it has rolled or pitched over in this episode.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
+        if not isinstance(env, gymnasium.Env):
+            raise InputError(
+                f"This needs one Gymnasium environment, not {env!r}. Use agent.make_env(). "
+                "For a vector of them, wrap each: gymnasium.make_vec(..., wrappers=[GaitInfo])."
+            )
         super().__init__(env)
         inner: Any = env.unwrapped
-        self._inner = inner
         self._robot = robot = identify(env)
         self.feet = tuple(robot.feet)
         self._brax = hasattr(inner, "simulator")
         if not self._brax:
             model = inner.model
-            self._motors = Motors(model)  # The environment's, which may be damaged.
             self._floor = model.geom(robot.floor).id
             self._geoms = [{model.geom(name).id for name in foot} for foot in robot.foot_geoms]
         self._length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS
+
+    @property
+    def _inner(self) -> Any:
+        return self.env.unwrapped
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         result = super().reset(seed=seed, options=options)
+        if not self._brax:
+            self._motors = Motors(self._inner.model)  # The environment's, which may be damaged.
         self._start, self._steps, self._overturned = self._place(), 0, False
         self._energy, self._power, self._contacts = 0.0, 0.0, np.zeros(len(self.feet))
         return result
@@ -66,15 +76,13 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         inner = self._inner
         before = self._state()
         observation, reward, terminated, truncated, info = super().step(action)
-        if self._brax:
-            contacts, power = inner.reading.contacts, inner.power
+        contacts = inner.reading.contacts if self._brax else self._touching()
+        if hasattr(inner, "power"):  # Our own environments measure it.
+            power = inner.power
         else:
-            contacts, limit = self._touching(), self._robot.action_limit
-            power = self._motors.power(
-                before, self._state(), np.clip(action, -limit, limit), inner.dt
-            )
+            power = self._motors.power(before, self._state(), np.asarray(action), inner.dt)
         self._steps += 1
-        self._energy += float(np.square(action).sum())
+        self._energy += float(power if self._robot.energy == "power" else np.square(action).sum())
         self._power += float(power)
         self._contacts += contacts
         self._overturned |= bool(self._robot.overturned(inner.data.qpos))
@@ -82,6 +90,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         steps = max(self._length, self._steps) if terminated else self._steps
         speed = forward / (inner.dt * steps)
         power = self._power / self._steps
+        transport = cost_of_transport(power, float(inner.model.body_subtreemass[1]), speed)
         figures = {
             "foot_contacts": contacts,
             "speed": speed,
@@ -89,10 +98,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
             "descriptor": self._contacts / self._steps,
             "power": power,
             "drift": abs(sideways),
-            "cost_of_transport": cost_of_transport(
-                power, float(inner.model.body_subtreemass[1]), speed
-            )
-            or np.nan,
+            "cost_of_transport": np.inf if transport is None else transport,
             "overturned": self._overturned,
         }
         return observation, reward, terminated, truncated, info | figures

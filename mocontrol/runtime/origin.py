@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from mocontrol.errors import InputError
 from mocontrol.robots.robot import ENV_PREFIX, Robot
 from mocontrol.simulators import BRAX_OWN
 
@@ -49,7 +50,17 @@ class Origin:
 
         from mocontrol.robots.model import no_mujoco_warnings
 
+        given = ", ".join(kwargs)
         if self.robot.files:
             kwargs = {"robot": self.robot} | kwargs
-        with no_mujoco_warnings():
-            return gymnasium.make(self.env_id, **kwargs)
+        try:
+            with no_mujoco_warnings():
+                return gymnasium.make(self.env_id, **kwargs)
+        except (TypeError, ValueError, AssertionError, OSError, gymnasium.error.Error) as error:
+            if not given:
+                raise
+            cause = str(error).split(" was raised from")[0].rstrip(".")
+            raise InputError(
+                f"{self.env_id} cannot be made with these arguments: {given}. {cause}. "
+                "Check their names and values."
+            ) from error

@@ -8,7 +8,6 @@ import os
 import zipfile
 import zlib
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from mocontrol.repertoire.sealed import damaged
 from mocontrol.repertoire.table import Figures
 from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.runtime.origin import Origin
+from mocontrol.text import given_path
 
 FORMAT = "mocontrol controller"
 FORMAT_VERSION = 1
@@ -59,7 +59,7 @@ def _npz(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
 
 
 def read_npz(path: str | os.PathLike[str]) -> tuple[Figures, Origin, Layers]:
-    source = Path(path).expanduser()
+    source = given_path(path, "The controller's file")
     try:
         with source.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             metadata = json.loads(str(arrays["metadata"]))
@@ -107,10 +107,10 @@ def _onnx(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
             helper.make_node(
                 "Gemm", [f"x{index}", f"kernel{index}", f"bias{index}"], [f"y{index}"]
             ),
-            helper.make_node(
-                "Tanh" if last else "Relu", [f"y{index}"], ["action" if last else f"x{index + 1}"]
-            ),
+            helper.make_node("Tanh" if last else "Relu", [f"y{index}"], [f"x{index + 1}"]),
         ]
+    constants["limit"] = np.array(robot.action_limit, np.float32)
+    nodes.append(helper.make_node("Mul", [f"x{len(layers)}", "limit"], ["action"]))
     width = "observations" if robot.extra_observations else robot.observations
     graph = helper.make_graph(
         nodes,

@@ -39,23 +39,32 @@ class PreferenceEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self.robot_env = GaitInfo(loaded.make_env(**kwargs))
         self.metadata, self.render_mode = self.robot_env.metadata, self.robot_env.render_mode
         self.observation_space = self.robot_env.observation_space
+        self._observation: Any = None
         size = 1 + len(loaded.descriptor_names) if with_descriptor else 1
         self.action_space = gymnasium.spaces.Box(0, 1, (size,), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        seed = None if seed is None else whole_number(seed, "The seed", 0, 2**128)
         super().reset(seed=seed)
         self._observation, info = self.robot_env.reset(seed=seed, options=options)
         self._starting = True
         return self._observation, info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        if np.shape(action) != self.action_space.shape:
+        if self._observation is None:
+            raise InputError("Call reset() before step().")
+        size = self.action_space.shape
+        try:
+            wish = np.array(action.tolist() if hasattr(action, "tolist") else action, float)
+        except (TypeError, ValueError, RuntimeError):
             raise InputError(
-                f"The action must have shape {self.action_space.shape}, not {np.shape(action)}."
-            )
-        weight, *descriptor = np.clip(action, 0, 1).tolist()
+                f"The action must be numbers of shape {size}, not {action!r}."
+            ) from None
+        if wish.shape != size:
+            raise InputError(f"The action must have shape {size}, not {wish.shape}.")
+        weight, *descriptor = np.clip(wish, 0, 1).tolist()
         target = self.agent.set(weight, descriptor=descriptor or None)
         if self._starting:
             self.agent.reset()

@@ -106,7 +106,7 @@ class SwitchingAgent:
         """As Stable-Baselines3 expects, for a single environment."""
         if episode_start is not None and np.any(episode_start):
             self.reset()
-        if np.ndim(observation) == 2 and len(observation) == 1:
+        if self.current(observation).shape[:-1] == (1,):
             return self(observation[0])[None], None
         return self(observation), None
 

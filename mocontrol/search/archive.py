@@ -32,7 +32,7 @@ class Archive(Container):
                 f"centroids must have shape [cells, dimensions], not {list(self.centroids.shape)}."
             )
         self.front_size, self.crowding = whole_number(front_size, "front_size", 1, 10**4), crowding
-        self.capacity = len(centroids) * front_size
+        self.capacity = len(centroids) * self.front_size
 
     def fronts(self, rows: Array) -> Array:
         """`[capacity, ...]` -> `[cells, front_size, ...]`."""

@@ -15,8 +15,9 @@ def cvt_centroids(cells: int, dimensions: int) -> np.ndarray:
 
     They depend on the arguments alone, so runs with different seeds share their cells.
     """
-    whole_number(cells, "cells", 1, 10**7)
-    if whole_number(dimensions, "dimensions", 1, 1000) == 1:
+    cells = whole_number(cells, "cells", 1, 10**7)
+    dimensions = whole_number(dimensions, "dimensions", 1, 1000)
+    if dimensions == 1:
         return ((np.arange(cells) + 0.5) / cells)[:, None].astype(np.float32)
     samples = np.random.default_rng(0).random((max(12_000, 10 * cells), dimensions))
     centroids = samples[:cells].copy()

@@ -17,6 +17,7 @@ class Experience(NamedTuple):
         descriptors: What the descriptor is the mean of.
         lived: True up to and including the step that ends the episode.
         fell: `[episodes]`: whether it was terminated, rather than stopped by a time limit.
+        costs: Of bad habits that no objective counts. Only on-policy learning reads them.
     """
 
     observation: jax.Array
@@ -25,6 +26,7 @@ class Experience(NamedTuple):
     descriptors: jax.Array
     lived: jax.Array
     fell: jax.Array
+    costs: jax.Array | None = None
 
 
 class Evaluation(NamedTuple):

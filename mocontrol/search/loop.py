@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,9 @@ from mocontrol.errors import InputError
 from mocontrol.search.archive import Archive
 from mocontrol.search.buffer import transitions
 from mocontrol.search.container import Container, Solutions
-from mocontrol.search.emitters.base import Emitter, Offspring, Parents
-from mocontrol.search.evaluation import Evaluation
+from mocontrol.search.emitters.base import Emitter, Offspring, Parents, Practice, PractisingEmitter
+from mocontrol.search.emitters.confirmation import ConfirmationEmitter, erratic, shortlist
+from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.search.shares import Shares, running_success
 from mocontrol.search.state import Keys, State
 from mocontrol.search.td3 import TD3
@@ -32,6 +33,14 @@ class Initial(NamedTuple):
     """One for each offspring."""
     origins: jax.Array
     active: jax.Array
+
+
+class World(Protocol):
+    """Where offspring are evaluated, and emitters practise."""
+
+    def evaluate(self, key: jax.Array, offspring: Offspring) -> Evaluation: ...
+
+    def rehearse(self, key: jax.Array, practice: Practice) -> tuple[Practice, Experience]: ...
 
 
 class Search:
@@ -76,20 +85,26 @@ class Search:
             raise InputError(f"The emitter name {twice[0]!r} is taken. Give each its own `name`.")
         self.offspring = len(self.shares.episodes)
         self.replayed = min(replayed or batch_size, batch_size) if td3 else 0
+        self.practising = next((e for e in self.emitters if isinstance(e, PractisingEmitter)), None)
+        confirming = np.array([isinstance(each, ConfirmationEmitter) for each in self.emitters])
+        self._confirming = np.repeat(confirming, self.shares.counts)
+        """Per offspring, whether it is a newcomer that is being confirmed."""
 
-    def iterate(
-        self, state: State, initial: Initial, evaluate: Callable[[jax.Array, Offspring], Evaluation]
-    ) -> State:
+    def iterate(self, state: State, initial: Initial, world: World) -> State:
         """One iteration of the main loop."""
         # Sample solutions, and generate offspring by genetic and policy-gradient variation.
         offspring = self.generate(state, initial)
         # Evaluate the offspring: their scores, descriptors and transitions.
-        evaluation = evaluate(Keys.of(state).evaluate, offspring)
+        evaluation = world.evaluate(Keys.of(state).evaluate, offspring)
         # Store the transitions in the buffer, and train the actors and critics.
         if self.overlap:
             state = self.store(self.train(state), offspring, evaluation)
         else:
             state = self.train(self.store(state, offspring, evaluation))
+        if self.practising:
+            state = self.learn(
+                state, *world.rehearse(Keys.of(state).rehearse, self.practice(state))
+            )
         # Add the offspring to their cells, and recompute the Pareto fronts.
         return self.add(state, offspring, evaluation)
 
@@ -106,6 +121,7 @@ class Search:
             key=key,
             members=empty(self.container.capacity),
             passive=None if self.archive is self.container else empty(self.archive.capacity),
+            waiting=empty(self._confirming.sum()) if self._confirming.any() else None,
             learner=self.td3.init(learner_key) if self.td3 else None,
             buffer=self.td3.buffer.init() if self.td3 else None,
             emitters={
@@ -126,41 +142,49 @@ class Search:
             members=members,
             learner=state.learner,
             buffer=state.buffer,
+            waiting=state.waiting,
             top_speed=self.speed_per_score * best,
         )
 
     def generate(self, state: State, initial: Initial) -> Offspring:
-        return jax.lax.cond(  # type: ignore[no-any-return]
-            initial.active, lambda: self._initial(state, initial), lambda: self._emit(state)
-        )
+        def bred() -> Offspring:
+            return self.batch(state, [self.ask(state, at) for at in range(len(self.emitters))])
 
-    def _initial(self, state: State, initial: Initial) -> Offspring:
-        parents, goals = self.parents(state), None
+        return jax.lax.cond(initial.active, lambda: self.given(state, initial), bred)  # type: ignore[no-any-return]
+
+    def given(self, state: State, initial: Initial) -> Offspring:
+        """The initial solutions as a batch."""
+        parents, goals, count = self.parents(state), None, len(initial.genotypes)
         if self.td3:
-            shape = (len(initial.genotypes),)
-            goals = self.td3.goals.sample(Keys.of(state).generate, shape, parents.top_speed)
+            goals = self.td3.goals.sample(Keys.of(state).generate, (count,), parents.top_speed)
         made = parents.offspring(initial.genotypes, goals)
-        return made._replace(solutions=made.solutions._replace(origins=initial.origins))
+        solutions = made.solutions._replace(origins=initial.origins)
+        return made._replace(solutions=solutions, initial=jnp.ones(count, bool))
 
-    def _emit(self, state: State) -> Offspring:
-        counts, parents, made = self.shares.current(state.success), self.parents(state), []
-        keys = jax.random.split(Keys.of(state).generate, len(self.emitters))
-        for index, emitter in enumerate(self.emitters):
-            seen, count = replace(parents, needed=counts[index]), int(self.shares.asked[index])
-            offspring = emitter.ask(keys[index], state.emitters[emitter.name], seen, count)
-            if not isinstance(offspring, Offspring):
-                offspring = parents.offspring(offspring)
-            if (shape := offspring.solutions.genotypes.shape) != (count, self.genes):
-                raise InputError(
-                    f"The emitter {emitter.name!r} was asked for {count} genotypes of {self.genes} "
-                    f"genes, but gave an array of shape {shape}."
-                )
-            own = offspring.solutions
-            origins = jnp.where(own.episodes > 0, own.origins, len(ORIGINS) + index)
-            made.append(offspring._replace(solutions=own._replace(origins=origins)))
+    def ask(self, state: State, index: int) -> Offspring:
+        """The offspring of one emitter."""
+        emitter, count = self.emitters[index], int(self.shares.asked[index])
+        parents = replace(self.parents(state), needed=self.shares.current(state.success)[index])
+        key = jax.random.fold_in(Keys.of(state).generate, index)
+        offspring = emitter.ask(key, state.emitters[emitter.name], parents, count)
+        if not isinstance(offspring, Offspring):
+            offspring = parents.offspring(offspring)
+        if (shape := offspring.solutions.genotypes.shape) != (count, self.genes):
+            raise InputError(
+                f"The emitter {emitter.name!r} was asked for {count} genotypes of {self.genes} "
+                f"genes, but gave an array of shape {shape}."
+            )
+        own = offspring.solutions
+        known = (own.episodes > 0) | (own.origins > 0)
+        origins = jnp.where(known, own.origins, len(ORIGINS) + index)
+        return offspring._replace(solutions=own._replace(origins=origins))
+
+    def batch(self, state: State, made: Sequence[Offspring]) -> Offspring:
+        """What is used of each emitter's offspring, together."""
         batch: Offspring = jax.tree.map(lambda *parts: jnp.concatenate(parts), *made)
         if self.shares.adaptive:
-            batch = jax.tree.map(lambda rows: rows[self.shares.layout(counts)[1]], batch)
+            _, places = self.shares.layout(self.shares.current(state.success))
+            batch = jax.tree.map(lambda rows: rows[places], batch)
         return batch
 
     def store(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
@@ -180,23 +204,52 @@ class Search:
         )
         return state._replace(learner=learner, critic_failures=state.critic_failures + ~finite)
 
+    def practice(self, state: State) -> Practice:
+        assert self.practising
+        return self.practising.practice(
+            Keys.of(state).practice, state.emitters[self.practising.name]
+        )
+
+    def learn(self, state: State, practice: Practice, experience: Experience) -> State:
+        assert self.practising
+        name, key = self.practising.name, Keys.of(state).learn
+        learnt = self.practising.learn(
+            key, state.emitters[name], self.parents(state), practice, experience
+        )
+        return state._replace(emitters=state.emitters | {name: learnt})
+
     def add(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
         keys, evaluated = Keys.of(state), self._evaluated(offspring.solutions, evaluation)
         # A member that was evaluated again leaves its slot, and competes with its mean figures.
         leaving = jnp.where(offspring.slots < 0, self.container.capacity, offspring.slots)
         staying = state.members.valid.at[leaving].set(False, mode="drop")
+        if state.waiting is not None:
+            best = jnp.where(state.members.valid, state.members.scores[:, 0], 0).max()
+            unsteady = erratic(evaluated, evaluation, self.shares.rows, best) & ~offspring.initial
+            unsteady &= staying.any()  # The last members are needed as parents.
+            evaluated = evaluated._replace(valid=evaluated.valid & ~unsteady)
+        unproven = (offspring.slots < 0) & ~offspring.initial & ~self._confirming
+        on_probation = unproven & (state.waiting is not None)
         container_key, passive_key = jax.random.split(keys.add)
         members, accepted = self.container.insert(
-            container_key, state.members._replace(valid=staying), evaluated
+            container_key,
+            state.members._replace(valid=staying),
+            evaluated._replace(valid=evaluated.valid & ~on_probation),
         )
-        passive = state.passive
+        passive, waiting = state.passive, state.waiting
         if passive is not None:
             offered = evaluated._replace(valid=accepted)
             passive, _ = self.archive.insert(passive_key, passive, offered)
-        return self._tell(state, evaluated, accepted)._replace(
+        if waiting is not None:
+            newcomers = evaluated._replace(valid=evaluated.valid & on_probation)
+            rows = shortlist(self.archive, members, newcomers, len(waiting.valid))
+            waiting = newcomers.take(rows)
+            accepted = accepted.at[rows].max(waiting.valid)
+        return self._tell(state, evaluated, accepted, was_bred=~offspring.initial.any())._replace(
             key=keys.next,
             members=members,
             passive=passive,
+            waiting=waiting,
             diverged=state.diverged + (~_finite(evaluation)).sum(),
         )
 
@@ -205,22 +258,23 @@ class Search:
         rows, episodes = self.shares.rows, solutions.episodes + self.shares.episodes
 
         def mean(earlier: jax.Array, new: jax.Array) -> jax.Array:
+            earlier = jnp.where(solutions.episodes[:, None] > 0, earlier, 0)
             return (solutions.episodes[:, None] * earlier).at[rows].add(new) / episodes[:, None]
 
+        scores = mean(solutions.scores, evaluation.scores)
+        descriptors = mean(solutions.descriptors, evaluation.descriptors)
+        sums = scores.sum(1) + descriptors.sum(1) + solutions.genotypes.sum(1)
+        valid = solutions.valid & jnp.isfinite(sums)
         return solutions._replace(
-            scores=mean(solutions.scores, evaluation.scores),
-            descriptors=mean(solutions.descriptors, evaluation.descriptors),
-            episodes=episodes,
-            valid=solutions.valid & jnp.isfinite(solutions.genotypes).all(1),
+            scores=scores, descriptors=descriptors, episodes=episodes, valid=valid
         )
 
-    def _tell(self, state: State, evaluated: Solutions, accepted: jax.Array) -> State:
+    def _tell(
+        self, state: State, evaluated: Solutions, accepted: jax.Array, *, was_bred: jax.Array
+    ) -> State:
         """Give each emitter its own offspring back. Initial solutions are nobody's."""
         counts = self.shares.current(state.success)
         owners, places = self.shares.layout(counts)
-        origins = evaluated.origins
-        initial = (origins < len(ORIGINS)) & (evaluated.episodes == self.shares.episodes)
-        was_bred = ~initial.all()
         # Rows that were asked for and not used come back as not valid.
         rows = jnp.full(self.shares.asked.sum(), -1).at[places].set(jnp.arange(len(places)))
         ends, states = np.cumsum(self.shares.asked)[:-1], {}

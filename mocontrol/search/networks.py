@@ -1,4 +1,4 @@
-"""TD3's actor and twin critic."""
+"""The actor and the critic of TD3 and of PPO."""
 
 from __future__ import annotations
 
@@ -9,36 +9,54 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
+
+from mocontrol.policy import Layers
 
 
-def _multiply(a: jax.Array, b: jax.Array) -> jax.Array:
-    return jnp.matmul(a, b, preferred_element_type=jnp.float32)
+def _multiply(a: jax.Array, b: jax.Array, dtype: Any, *, along: int = 0) -> jax.Array:
+    """Sums over the columns of `a` and the axis `along` of `b`."""
+    # A GPU would otherwise round float32 operands to 10 bits.
+    precision = "highest" if dtype == jnp.float32 else None
+    return jnp.tensordot(
+        a.astype(dtype),
+        b.astype(dtype),
+        (1, along),
+        precision=precision,
+        preferred_element_type=jnp.float32,
+    )
+
+
+def _opaque(array: jax.Array) -> jax.Array:
+    """On a CPU, XLA cannot see through this."""
+    return jax.lax.platform_dependent(  # type: ignore[no-any-return]
+        array, cpu=jax.lax.optimization_barrier, default=lambda same: same
+    )
 
 
 def _transposed(matrix: jax.Array) -> jax.Array:
     # Left to itself XLA folds a transpose into the product, and on a CPU then picks a kernel
-    # that is up to three times slower.
-    return jax.lax.optimization_barrier(matrix.T)
+    # that is up to three times slower, and has no bfloat16.
+    return _opaque(matrix.T.ravel()).reshape(matrix.shape[::-1])
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(2,))
 def product(inputs: jax.Array, kernel: jax.Array, dtype: Any = jnp.float32) -> jax.Array:
     """`inputs @ kernel` with `dtype` operands and float32 sums, in the backward pass too."""
-    return _multiply(inputs.astype(dtype), kernel.astype(dtype))
+    return _multiply(inputs, kernel, dtype)
 
 
 def _product_forward(inputs: jax.Array, kernel: jax.Array, dtype: Any) -> tuple[jax.Array, Any]:
-    operands = inputs.astype(dtype), kernel.astype(dtype)
-    return _multiply(*operands), operands
+    return _multiply(inputs, kernel, dtype), (inputs, kernel)
 
 
 def _product_backward(dtype: Any, operands: Any, grad: jax.Array) -> tuple[jax.Array, jax.Array]:
-    (inputs, kernel), grad = operands, grad.astype(dtype)
+    inputs, kernel = operands
     if grad.shape[1] < inputs.shape[1]:
-        by_kernel = _transposed(_multiply(_transposed(grad), inputs))
+        by_kernel = _opaque(_multiply(_transposed(grad), inputs, dtype)).T
     else:
-        by_kernel = _multiply(_transposed(inputs), grad)
-    return _multiply(grad, _transposed(kernel)), by_kernel
+        by_kernel = _multiply(_transposed(inputs), grad, dtype)
+    return _multiply(grad, kernel, dtype, along=1), by_kernel
 
 
 product.defvjp(_product_forward, _product_backward)
@@ -77,16 +95,33 @@ class Critic(nn.Module):
 
     @nn.compact
     def __call__(
-        self, observation: jax.Array, action: jax.Array, condition: jax.Array
+        self,
+        observation: jax.Array,
+        action: jax.Array,
+        condition: jax.Array,
+        *,
+        apart: bool = False,
     ) -> jax.Array:
-        x = jnp.concatenate([observation, action, condition], axis=-1)
+        """With `apart`, the first layer multiplies each input by itself.
+
+        Many controllers that act on the same observations then share that part of the work.
+        """
+        inputs = observation, action, condition
+        x = jnp.concatenate(inputs, axis=-1)
         for layer, width in enumerate(self.hidden):
             kernel = self.param(
                 f"kernel{layer}", nn.initializers.lecun_uniform(), (x.shape[-1], width)
             )
+            bias = self.param(f"bias{layer}", nn.initializers.zeros, (width,))
             # The first product stays exact: bfloat16 would blur small differences between actions.
-            x = product(x, kernel, jnp.bfloat16 if self.bfloat16 and layer else jnp.float32)
-            x += self.param(f"bias{layer}", nn.initializers.zeros, (width,))
+            if layer:
+                x = product(x, kernel, jnp.bfloat16 if self.bfloat16 else jnp.float32) + bias
+            elif apart:
+                parts = jnp.split(kernel, np.cumsum([observation.shape[1], action.shape[1]]))
+                pairs = zip(inputs, parts, strict=True)
+                x = sum((product(each, part) for each, part in pairs if part.size), bias)
+            else:
+                x = product(x, kernel) + bias
             if self.layer_norm and not layer:
                 x = rms_normalise(x)
             x = nn.relu(x)
@@ -131,11 +166,23 @@ class Actor(nn.Module):
         return list(zip(scales, shifts, strict=True))
 
     def __call__(self, observation: jax.Array, condition: jax.Array) -> jax.Array:
-        """The action before tanh."""
+        """The action before tanh. The leading axes of `condition` are broadcast."""
         x = observation
         for layer, (scale, shift) in enumerate(self._modulation(condition)):
-            x = product(nn.relu(x) if layer else x, self.kernels[layer]) * scale + shift
+            rows = (nn.relu(x) if layer else x).reshape(-1, x.shape[-1])
+            x = product(rows, self.kernels[layer]).reshape(*x.shape[:-1], -1) * scale + shift
         return x
+
+    @staticmethod
+    def holding(parameters: Any, layers: Layers) -> Any:
+        """`parameters` changed so that the actor is the controller `layers`, at every condition."""
+        held = {
+            name: jax.tree.map(jnp.zeros_like, value) if name != "embed" else value
+            for name, value in parameters["params"].items()
+        }
+        for layer, (kernel, bias) in enumerate(layers):
+            held |= {f"kernel{layer}": kernel, f"bias{layer}": bias}
+        return {"params": held}
 
     def genotype(self, condition: jax.Array) -> jax.Array:
         layers = zip(self.kernels, self._modulation(condition), strict=True)

@@ -16,6 +16,8 @@ class State(NamedTuple):
     members: Solutions
     passive: Solutions | None
     """The archive of an algorithm that breeds from another container."""
+    waiting: Solutions | None
+    """Newcomers on probation."""
     learner: LearnerState | None
     buffer: BufferState | None
     emitters: dict[str, Any]
@@ -38,6 +40,9 @@ class Keys(NamedTuple):
     evaluate: jax.Array
     train: jax.Array
     add: jax.Array
+    practice: jax.Array
+    rehearse: jax.Array
+    learn: jax.Array
 
     @classmethod
     def of(cls, state: State) -> Keys:

@@ -182,7 +182,7 @@ class TD3:
     ) -> jax.Array:
         """Minus the value of the actions `tanh(output)`, plus a penalty on saturating them."""
         values = self.critic.apply(
-            critic, observation, jnp.tanh(output), self.goals.condition(goal)
+            critic, observation, jnp.tanh(output), self.goals.condition(goal), apart=True
         )
         value = (values * self.goals.weights(goal)).sum(-1).mean()
         return self.settings.action_penalty * (output**2).mean() - value

@@ -4,31 +4,43 @@ from __future__ import annotations
 
 from typing import Any
 
+from mocontrol.robots import Robot
+from mocontrol.settings.schema import LATER_SHARES
+
 Values = dict[str, Any]
 
 _QUICK: Values = {
     "minutes": 10.0,
     "scoring": "deployment",
+    "drift_cost": 2.0,
     "fixed_start": False,
-    "batch_size": 32,
+    "integrator": "stock",
     "cells": 64,
-    "front_size": 12,
+    "front_size": 10,
+    "genetic_share": 0.9,
+    "iso_sigma": 0.01,
+    "line_sigma": 0.25,
+    "sigma_range": 20.0,
+    "buffer_size": 300_000,
     "critic_hidden": (128, 128),
-    "gradient_steps": 10,
+    "critic_steps": 30,
+    "gradient_steps": 5,
     "critic_rate": 1.5e-3,
     "actor_rate": 5e-4,
     "policy_rate": 3e-4,
     "policy_noise": 0.15,
     "noise_clip": 0.3,
     "target_rate": 0.05,
-    "discount": 0.96,
-    "episode_length": 200,
     "conditioning": "targets",
-    "injection_share": 0.25,
-    "exploration_share": 0.375,
-    "reevaluation_share": 0.125,
+    "injection_share": 0.0125,
+    "exploration_share": 0.0125,
+    "reevaluation_share": 0.1,
+    "confirmation_share": 0.3,
+    "confirmation_episodes": 4,
+    "ppo_share": 0.05,
+    "replay_share": 0.08,
     "n_step": 3,
-    "alive_bonus": 0.5,
+    "alive_bonus": 1.0,
     "reward_scale": 0.1,
     "layer_norm": True,
     "action_penalty": 0.01,
@@ -37,62 +49,97 @@ _QUICK: Values = {
     "overlap": True,
     "exploration_noise": 0.15,
     "relabel_share": 0.25,
-    "sprint_share": 0.4,
+    "sprint_share": 0.45,
     "gait_share": 0.25,
     "gait_weight": 2.0,
+    "ppo_robots": 496,
+    "candidates": 1000,
+    "export_size": 560,
+    "cell_episodes": 20,
+    "front_episodes": 200,
 }
 
-_BIPED: Values = {"episode_length": 500, "batch_size": 24, "discount": 0.99, "target_rate": 0.03}
-"""For robots that step every 8 ms, and must look further ahead to keep their balance."""
+_IN_A_PLANE: Values = {
+    "batch_size": 224,
+    "es_share": 0.2,
+    "ppo_noise": 0.6,
+    "ppo_entropy": 0.0,
+    "fall_cost": 0.0,
+    "verification_share": 0.08,
+}
+"""Such robots are cheap to step, and their gaits are stable enough for an evolution strategy."""
+
+_IN_SPACE: Values = {
+    "batch_size": 128,
+    "iso_sigma": 0.004,
+    "ppo_noise": 0.4,
+    "ppo_entropy": 0.01,
+    "fall_cost": 4.0,
+    "edge_cost": 10.0,
+    "verification_share": 0.15,
+}
+
+_SERVOS: Values = {
+    "batch_size": 80,
+    "jerk_cost": 2.0,
+    "ppo_entropy": 0.005,
+    "edge_cost": 4.0,
+    "fall_cost": 2.0,
+}
+
+
+def _derived(robot: Robot) -> Values:
+    """What follows from the robot's size, its motors and its rate of control."""
+    horizon = min(max(1.45 * robot.stature**0.5, 0.5), 3)  # A pendulum's time, scaled.
+    balances = len(robot.feet) <= 2 and robot.healthy_height is not None
+    pace_price = 0.8 * robot.speed_scale / robot.actions
+    values = {
+        # A biped may fall late, and a short episode would not show it.
+        "episode_length": 1000 if balances else min(max(round(5 / robot.step_seconds), 200), 1000),
+        "discount": min(max(1 - robot.step_seconds / 0.9, 0.9), 0.995),
+        "ppo_horizon": horizon,
+        "speed_scale": robot.speed_scale,
+        "warm_up_speed": 0.3 * robot.speed_scale,
+        "pace_price": pace_price,
+        "sprint_price": (0.03 if robot.planar else 0.4) * pace_price,
+    }
+    rounded = {name: type(value)(f"{value:.4g}") for name, value in values.items()}
+    kind = _IN_A_PLANE if robot.planar else _IN_SPACE
+    return rounded | kind | (_SERVOS if robot.energy == "power" else {})
+
 
 _TUNED: dict[str, Values] = {
     "ant": {
-        "episode_length": 160,
-        "discount": 0.95,
-        "n_step": 2,
-        "target_rate": 0.07,
-        "actor_rate": 4e-4,
-        "action_penalty": 0.02,
-        "sprint_price": 0.7,
-        "pace_price": 1.0,
-        "gait_share": 0.15,
-        "sprint_share": 0.45,
-        "rhythm_rate": 0.5,
-        "warm_up_speed": 2.4,
-        "verification_share": 0.27,
-        "speed_scale": 6.0,
+        "rhythm_share": 0.2,
+        "sprint_price": 0.5,
+        "pace_price": 1.2,
     },
     "halfcheetah": {
+        "batch_size": 256,
         "episode_length": 250,
-        "discount": 0.95,
         "critic_batch": 128,
-        "critic_steps": 500,
+        "critic_steps": 400,
         "critic_rate": 2e-3,
         "actor_rate": 1.5e-3,
         "policy_noise": 0.1,
         "exploration_noise": 0.25,
+        "exploration_share": 0.04,
+        "injection_share": 0.03,
+        "replay_share": 0.1,
         "action_penalty": 0.005,
+        "alive_bonus": 0.5,
         "sprint_share": 0.5,
         "gait_share": 0.2,
+        "sprint_price": 0.1,
+        "pace_price": 0.6,
         "speed_scale": 10.0,
         "warm_up_speed": 4.0,
+        "ppo_share": 0.0,
     },
-    "hopper": _BIPED | {"alive_bonus": 1.5, "pace_price": 2.0, "speed_scale": 4.0},
-    "walker2d": _BIPED
-    | {"alive_bonus": 1.0, "sprint_price": 0.2, "warm_up_speed": 2.4, "speed_scale": 6.0},
 }
-
-_UNTUNED: Values = {
-    "exploration_noise": 0.35,
-    "actor_rate": 1e-3,
-    "action_penalty": 0.003,
-    "sprint_price": 0.05,
-}
-"""For a user's robot. One that stands by itself needs bolder exploration to start moving."""
 
 PRESETS: dict[str, Values] = {
-    "smoke": _QUICK
-    | {
+    "smoke": {
         "minutes": None,
         "iterations": 8,
         "batch_size": 16,
@@ -104,16 +151,20 @@ PRESETS: dict[str, Values] = {
         "critic_steps": 50,
         "gradient_steps": 4,
         "episode_length": 60,
-        "rhythm_rate": 0.0,
+        "injection_share": 0.25,
+        "exploration_share": 0.25,
+        "reevaluation_share": 0.125,
+        "replay_share": 1.0,
+        "genetic_share": 0.5,
+        **dict.fromkeys(LATER_SHARES, 0.0),
         "candidates": 8,
         "export_size": 6,
         "cell_episodes": 2,
         "front_episodes": 3,
         "audit_episodes": 1,
     },
-    "quick": _QUICK,
-    "full": _QUICK
-    | {
+    "quick": {},
+    "full": {
         "minutes": 60.0,
         "batch_size": 256,
         "cells": 128,
@@ -142,18 +193,14 @@ PRESETS: dict[str, Values] = {
 _UNCONDITIONED: Values = {"conditioning": "none", "injection_share": 0.0, "exploration_share": 0.0}
 
 
-def preset_values(preset: str, robot: str, algo: str) -> Values:
+def preset_values(preset: str, robot: Robot, algo: str) -> Values:
     """What `preset` sets for this robot and algorithm."""
     values = dict(PRESETS[preset])
     if preset != "paper":
-        # A robot's tuning replaces what a preset inherits from `quick`, not the preset's own sizes.
-        values |= {
-            name: value
-            for name, value in _TUNED.get(robot, _UNTUNED).items()
-            if values.get(name) == _QUICK.get(name)
-        }
+        # The others are `quick`, as tuned for the robot, with sizes of their own.
+        values = _QUICK | _derived(robot) | _TUNED.get(robot.name, {}) | values
     if algo not in ("mome-pgx", "mome-pgx-adaptive"):
-        values.pop("rhythm_rate", None)
+        values |= dict.fromkeys(("ppo_share", "es_share", "cell_es_share", "rhythm_share"), 0.0)
     if algo == "mome-p2c":
         values |= {"conditioning": "preferences", "injection_share": 0.25}
     elif algo == "mome-pgx-adaptive":
@@ -162,5 +209,6 @@ def preset_values(preset: str, robot: str, algo: str) -> Values:
         # A baseline with the conditioned actor would no longer be that baseline.
         values |= _UNCONDITIONED
         if algo in ("pga-me", "nsga2", "spea2"):
-            values["reevaluation_share"] = 0.0  # A passive archive cannot take a score back.
+            # A passive archive cannot take a score back.
+            values |= {"reevaluation_share": 0.0, "confirmation_share": 0.0}
     return values

@@ -8,10 +8,10 @@ from typing import Any
 import pydantic
 
 from mocontrol.errors import InputError, unknown
-from mocontrol.robots import ROBOTS
+from mocontrol.robots import ROBOTS, Robot
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.presets import PRESETS, preset_values
-from mocontrol.settings.schema import Settings
+from mocontrol.settings.schema import LATER_SHARES, SHARES, Settings
 from mocontrol.simulators import BRAX_OWN, SIMULATORS
 from mocontrol.text import identifier, items
 
@@ -20,6 +20,7 @@ RESUMABLE = (*BUDGET, "checkpoint_seconds", "tensorboard")
 """The settings that a resumed run may change: they do not affect the search."""
 
 MAX_SOLUTIONS = 2_000_000
+MOST_SHARES = 0.9
 
 _LISTS = ("objectives", "descriptor", "policy_hidden", "critic_hidden")
 _NAMED: dict[str, Collection[str]] = {
@@ -45,6 +46,7 @@ def clean(given: Mapping[str, Any]) -> dict[str, Any]:
     values = {}
     for key, value in given.items():
         name = key.replace("-", "_")
+        value = value.tolist() if hasattr(value, "tolist") else value  # From NumPy or a tensor.
         if name not in Settings.model_fields:
             raise unknown("setting", key, Settings.model_fields)
         if name in _NAMED:
@@ -63,9 +65,9 @@ def clean(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def resolve(robot: str, given: Mapping[str, Any], *, accelerator: bool) -> Settings:
+def resolve(robot: Robot, given: Mapping[str, Any], *, accelerator: bool) -> Settings:
     """The preset's values for `robot`, overridden by `given`."""
-    given = clean(given) | {"robot": robot}
+    given = clean(given) | {"robot": robot.name}
     preset = given.get("preset", "full" if accelerator else "quick")
     values = preset_values(preset, robot, given.get("algo", "mome-pgx"))
     values |= {"preset": preset, "simulator": "brax" if accelerator else "simd"}
@@ -74,7 +76,24 @@ def resolve(robot: str, given: Mapping[str, Any], *, accelerator: bool) -> Setti
         values["conditioning"] = "preferences"
     if given.get("conditioning") == "none":
         values["injection_share"] = 0.0
-    return _validated(_with_budget(values, given))
+    if "rhythm_rate" in given:
+        values["rhythm_share"] = 0.0
+    return _validated(_with_budget(_making_room(values, given), given))
+
+
+def _making_room(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The preset's `values`, lowered or raised where they would conflict with those given."""
+    asked, room = _parsed(values | given), {}
+    yielding = [name for name in LATER_SHARES if name not in given]
+    wanted = sum(getattr(asked, name) for name in yielding)
+    others = sum(getattr(asked, name) for name in SHARES + LATER_SHARES) - wanted
+    if wanted and others + wanted > MOST_SHARES:
+        factor = max(MOST_SHARES - others, 0) / wanted
+        room = {name: factor * getattr(asked, name) for name in yielding}
+    fewest, most = sorted((asked.cell_episodes, asked.front_episodes))
+    if "cell_episodes" in given:
+        return values | room | {"front_episodes": most}
+    return values | room | {"cell_episodes": fewest}
 
 
 def resolve_resumed(stored: Mapping[str, Any], robot: str, given: Mapping[str, Any]) -> Settings:
@@ -144,8 +163,9 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield "An objective is listed twice. List each once."
     if s.cells * s.front_size > MAX_SOLUTIONS:
         yield f"cells x front_size is over the limit of {MAX_SOLUTIONS:,}. Lower one."
-    if s.injection_share + s.exploration_share + s.reevaluation_share >= 1:
-        yield "injection_share, exploration_share and reevaluation_share must sum to less than 1."
+    shares = {name: getattr(s, name) for name in SHARES + LATER_SHARES if getattr(s, name)}
+    if sum(shares.values()) >= 1:
+        yield f"{', '.join(shares)} must sum to less than 1."
     if sum((s.emitters or {}).values()) >= 1:
         yield "The shares of your emitters must sum to less than 1."
     if s.sprint_share + s.gait_share > 1:
@@ -158,11 +178,9 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield f"{s.algo} has no critic per objective to condition. Set conditioning=none."
     if s.exploration_share and algorithm.gradients == "none":
         yield f"{s.algo} has no actor to explore with. Set exploration_share=0."
-    if s.reevaluation_share and algorithm.container != "archive":
-        yield (
-            f"{s.algo} reports a passive archive, which cannot re-evaluate. "
-            "Set reevaluation_share=0."
-        )
+    for name in ("reevaluation_share", "confirmation_share"):
+        if name in shares and algorithm.container != "archive":
+            yield f"{s.algo} reports a passive archive, which cannot re-evaluate. Set {name}=0."
     if s.conditioning == "targets" and s.objectives[0] != "speed":
         yield "conditioning=targets needs speed as the first objective. Put it first."
     if algorithm.gradients in ("speed", "energy") and algorithm.gradients not in s.objectives:

@@ -9,6 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.simulators import ON_THE_HOST
 
+SHARES = ("injection_share", "exploration_share", "reevaluation_share")
+LATER_SHARES = ("confirmation_share", "ppo_share", "es_share", "cell_es_share", "rhythm_share")
+"""A preset's values of these give way to the shares that a user asks for."""
+
 
 def _setting(default: Any, description: str, *, acceleration: bool = False, **limits: Any) -> Any:
     extra: dict[str, Any] = {"acceleration": acceleration}
@@ -59,6 +63,9 @@ class Settings(BaseModel):
         "`paper` sums over the steps lived, with energy as a weighted 2-norm. `deployment` "
         "averages the figures that users see, and scores the steps after a fall or a roll-over "
         "as the worst.",
+    )
+    drift_cost: float = _setting(
+        0.0, "Under `deployment`, the speed lost for each m/s of drift sideways.", ge=0, le=100
     )
     fixed_start: bool = _setting(True, "Start every training episode from the same state.")
     integrator: Literal["euler", "stock"] = _setting(
@@ -132,12 +139,37 @@ class Settings(BaseModel):
     overlap: bool = _acceleration(
         False, "Train the critics beside the physics, on data one iteration old."
     )
-    rhythm_rate: float = _acceleration(
+    replay_share: float = _acceleration(
+        1.0, "Share of the batch whose steps go to the replay buffer.", gt=0, le=1
+    )
+    sigma_range: float = _acceleration(
+        1.0,
+        "Each genetic offspring divides `iso_sigma` and `line_sigma` by random factors of up to "
+        "this.",
+        ge=1,
+        le=10_000,
+    )
+    confirmation_share: float = _acceleration(
+        0.0, "Share that evaluates promising newcomers again, before they may enter.", ge=0, lt=1
+    )
+    ppo_share: float = _acceleration(
+        0.0, "Share that is an actor trained by PPO, at random goals.", ge=0, lt=1
+    )
+    es_share: float = _acceleration(
+        0.0, "Share that is an evolution strategy, climbing from the best member.", ge=0, lt=1
+    )
+    cell_es_share: float = _acceleration(
+        0.0, "Share that is an evolution strategy, climbing in one cell after another.", ge=0, lt=1
+    )
+    rhythm_share: float = _acceleration(
         0.0,
-        "Generations per iteration of a side search for slow gaits, among rhythmic controllers. "
-        "For robots in three dimensions that stand by themselves.",
+        "Share that is rhythmic controllers, climbing towards empty cells. For robots in three "
+        "dimensions that stand by themselves.",
         ge=0,
-        le=100,
+        lt=1,
+    )
+    rhythm_rate: float = _acceleration(
+        0.0, "Retired. Above 0 it stands for `rhythm_share=0.25`, and 0 for none.", ge=0, le=100
     )
 
     # Details of the accelerations
@@ -167,6 +199,27 @@ class Settings(BaseModel):
         5.0, "About the robot's top speed, m/s. Scales the target input.", gt=0, le=100
     )
 
+    confirmation_episodes: int = _setting(3, "Episodes that confirm a newcomer.", ge=1, le=100)
+    es_rate: float = _setting(
+        0.3, "Step of an evolution strategy, as a share of its trials' deviation.", gt=0, le=10
+    )
+    ppo_robots: int = _setting(
+        512, "Robots that practise for PPO, 32 steps each an iteration.", ge=8, le=262_144
+    )
+    ppo_horizon: float = _setting(1.0, "How far ahead PPO looks, s.", ge=0.2, le=100)
+    ppo_noise: float = _setting(0.5, "PPO's first deviation of actions.", ge=0.01, le=1)
+    ppo_entropy: float = _setting(0.005, "PPO's reward for keeping up that noise.", ge=0, le=1)
+    ppo_divergence: float = _setting(
+        0.03, "Kullback-Leibler divergence wanted of a PPO update.", gt=0, le=1
+    )
+    fall_cost: float = _setting(1.0, "For PPO, a fall is as bad as losing this many m/s.", ge=0)
+    edge_cost: float = _setting(
+        0.0, "For PPO, the cost of being at a limit of the robot's health, m/s.", ge=0, le=1000
+    )
+    jerk_cost: float = _setting(
+        0.0, "For PPO, the cost of a mean squared change in the actions of 1, m/s.", ge=0, le=1000
+    )
+
     # Verification
     candidates: int = _setting(600, "Most controllers that verification screens.", ge=1, le=100_000)
     export_size: int = _setting(256, "Most controllers in the repertoire.", ge=1, le=100_000)
@@ -183,6 +236,11 @@ class Settings(BaseModel):
     audit_episodes: int = _setting(
         3, "Episodes in Gymnasium itself of each pick that is audited.", ge=0, le=1000
     )
+
+    @property
+    def rhythms(self) -> float:
+        """The share of the rhythm emitter."""
+        return self.rhythm_share or (0.25 if self.rhythm_rate else 0.0)
 
     @property
     def shares_cores(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from mocontrol.simulators.episodes import Episodes, Request, Simulator
 from mocontrol.simulators.native import NativeSimulator
 from mocontrol.simulators.simd.coverage import Pairs, converges, uncovered
 from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.simplified import simplified
+
+if TYPE_CHECKING:
+    from mocontrol.simulators.physics import Physics
 
 
 @dataclass(frozen=True)
@@ -29,23 +34,42 @@ class NotCovered(Exception):
 
 
 def for_search(name: str, robot: Robot, *, euler: bool, stop_overturned: bool) -> Choice:
-    """The simulator `name`, or else `mujoco`."""
+    """The simulator `name`, or else the next that can: `brax`, then `simd`, then `mujoco`."""
+    model, notes = Model(robot, euler=euler), list[str]()
     if name in BRAX_OWN or name == "brax":
         from mocontrol.simulators.compiled import CompiledSimulator
-        from mocontrol.simulators.physics import BraxPhysics, MjxPhysics
+        from mocontrol.simulators.physics import BraxPhysics
 
-        physics = (
-            MjxPhysics(Model(robot, euler=euler)) if name == "brax" else BraxPhysics(robot, name)
-        )
-        return Choice(name, CompiledSimulator(physics, stop_overturned=stop_overturned))
-    model, notes = Model(robot, euler=euler), []
+        physics = _mjx(model, notes, euler=euler) if name == "brax" else BraxPhysics(robot, name)
+        if physics:
+            return Choice(name, CompiledSimulator(physics, stop_overturned=stop_overturned), notes)
+        name = "simd"
     if name == "simd":
         try:
             simd = _checked_simd(model, stop_overturned=stop_overturned, searching=True)
-            return Choice(name, simd, _left_out(simd))
+            return Choice(name, simd, notes + _left_out(simd))
         except NotCovered as reason:
             notes.append(f"Using the much slower mujoco simulator, because simd {reason}.")
     return Choice("mujoco", NativeSimulator(model, stop_overturned=stop_overturned), notes)
+
+
+def _mjx(model: Model, notes: list[str], *, euler: bool) -> Physics | None:
+    """For the model, or for a simpler one. What is not as asked is added to `notes`."""
+    from mocontrol.simulators.physics import Unsupported, supported_physics
+
+    try:
+        return supported_physics(model)
+    except Unsupported as reason:
+        refusal = f"MJX refuses the model ({reason})"
+    simpler, dropped = simplified(model.robot, euler=euler)
+    try:
+        physics = supported_physics(simpler)
+    except Unsupported as reason:
+        notes.append(f"Simulating on the CPU, because MJX refuses the model ({reason}).")
+        return None
+    left_out = ", ".join(dropped or ["its sensors"])
+    notes.append(f"{refusal}, so the search leaves out {left_out}. Verification has them all.")
+    return physics
 
 
 def for_deployment(name: str, robot: Robot) -> Choice:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import mujoco
@@ -71,7 +72,7 @@ class _Stepper:
         mujoco.mj_setState(mj, data, states[-2], _TIME_AND_STATE)
         data.ctrl, data.qacc_warmstart = action, 0
         mujoco.mj_step(mj, data)
-        mujoco.mj_sensorAcc(mj, data)
+        mujoco.mj_sensorPos(mj, data)
         mujoco.mj_getState(mj, data, states[-1], _TIME_AND_STATE)
         return np.asarray(data.sensordata)
 
@@ -90,6 +91,7 @@ class NativeSimulator:
         # One robot is one island, so looking for them is wasted.
         model.mj.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ISLAND)
         self._stop_overturned = stop_overturned
+        self._busy = threading.Lock()
         cores = cores or usable_cores()
         shares = cores - cores // 2, cores // 2
         self._steppers = [_Stepper(model, share) for share in shares if share]
@@ -100,7 +102,7 @@ class NativeSimulator:
         layers = network.raw_layers(np.asarray(request.genotypes, np.float32))
         layers = [(kernel, bias[:, None]) for kernel, bias in layers]
         # Divergence is detected and counted here.
-        with no_mujoco_warnings(), ThreadPoolExecutor(halves) as threads:
+        with self._busy, no_mujoco_warnings(), ThreadPoolExecutor(halves) as threads:
             jobs = [
                 threads.submit(self._run_half, half, request, layers, record)
                 for half in range(min(halves, len(request.starts)))

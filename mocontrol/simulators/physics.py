@@ -107,6 +107,22 @@ class MjxPhysics:
         )
 
 
+class Unsupported(Exception):
+    """MJX or Brax cannot step a model. The message is theirs."""
+
+
+def supported_physics(model: Model) -> MjxPhysics:
+    """They find some features when they load a model, and others only when a step is traced."""
+    try:
+        physics = MjxPhysics(model)
+        if model.robot.files:
+            start = physics.start(jnp.asarray(model.rest, jnp.float32))
+            jax.eval_shape(physics.step, start, jnp.zeros(model.mj.nu))
+    except Exception as error:  # They raise many kinds.
+        raise Unsupported(str(error).strip().split("\n")[0][:150].rstrip(".")) from error
+    return physics
+
+
 class BraxPhysics:
     """One of Brax's own environments, unchanged, with foot contacts read from its geometry."""
 

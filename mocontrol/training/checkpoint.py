@@ -88,9 +88,8 @@ def save(
     centroids: np.ndarray,
     *,
     keep: int = KEEP,
-    beside: Any = None,
 ) -> None:
-    """Write the host arrays `state` and `beside`, then prune older checkpoints.
+    """Write the host arrays `state`, then prune older checkpoints.
 
     Raises `OSError` if that fails.
     """
@@ -101,7 +100,7 @@ def save(
         shutil.rmtree(draft, ignore_errors=True)
         try:
             draft.mkdir(parents=True)
-            leaves = jax.tree.leaves_with_path(state) + jax.tree.leaves_with_path(beside)
+            leaves = jax.tree.leaves_with_path(state)
             arrays = {_name(path): leaf for path, leaf in leaves if leaf.size}
             write_arrays(draft / "state", arrays | {"centroids": centroids})
             content = {

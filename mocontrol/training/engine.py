@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import jax
@@ -10,11 +13,12 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from mocontrol.search.emitters.base import Offspring
-from mocontrol.search.evaluation import Evaluation
+from mocontrol.search.emitters.base import Offspring, Practice
+from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.search.loop import ORIGINS, Initial, Search
 from mocontrol.search.spread import spread
 from mocontrol.search.state import Keys, State
+from mocontrol.simulators import usable_cores
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
 from mocontrol.task import Task
 
@@ -29,9 +33,8 @@ def fetch(tree: Any) -> Any:
 class Engine:
     """`step` is `Search.iterate`, compiled.
 
-    With a simulator written in JAX it is one program. With one on the host it is three:
-    generating, training, and storing with adding. JAX runs a program in the background, so with
-    `overlap` the critics train while this thread steps the physics.
+    With a simulator written in JAX it is one program. With one on the host, the same phases are
+    programs of their own. Those that do not depend on each other run side by side, in threads.
     """
 
     def __init__(
@@ -47,11 +50,19 @@ class Engine:
         self._fixed_start, self._mesh = fixed_start, mesh
         self._everywhere = mesh and NamedSharding(mesh, PartitionSpec())
         placed: dict[str, Any] = {"out_shardings": self._everywhere} if self._everywhere else {}
-        self.init = jax.jit(lambda seed: search.init(jax.random.PRNGKey(seed)), **placed)
-        self.iterate = jax.jit(self._iterate, donate_argnums=0, **placed)
-        self.generate = jax.jit(self._generate, **placed)
-        self.train = jax.jit(self._train, **placed)
-        self.absorb = jax.jit(self._absorb, donate_argnums=0, **placed)
+        self._threads = ThreadPoolExecutor(usable_cores() + 1)
+        compiled = partial(jax.jit, **placed)
+        self.init = compiled(lambda seed: search.init(jax.random.PRNGKey(seed)))
+        self.iterate = compiled(partial(search.iterate, world=self), donate_argnums=0)
+        self._given = compiled(
+            lambda state, initial: self._asked(state, search.given(state, initial))
+        )
+        self._ask = compiled(search.ask, static_argnums=1)
+        self._batch = compiled(lambda state, made: self._asked(state, search.batch(state, made)))
+        self._practice = compiled(self._planned)
+        self.train = compiled(self._trained)
+        self.learn = compiled(self._learnt)
+        self.absorb = compiled(self._absorbed, donate_argnums=0)
 
     def place(self, tree: Any) -> Any:
         """Copy host arrays, equal in every process, to every device."""
@@ -75,12 +86,36 @@ class Engine:
         """The state after one iteration. The arrays of `state` are consumed."""
         if self.simulator.on_device:
             return self.iterate(state, initial)  # type: ignore[no-any-return]
+        search = self.search
+        trained = self._beside(self.train, state) if search.overlap and search.td3 else None
+        learnt = self._beside(self._practise, state) if search.practising else None
         offspring, request = self.generate(state, initial)
-        request = fetch(request)
-        if self.search.overlap:
-            state = state._replace(**self.train(state))
-        episodes = self.simulate(request)
-        return self.absorb(state, offspring, self.place(episodes))  # type: ignore[no-any-return]
+        episodes = self.place(self.simulate(fetch(request)))
+        if trained:
+            state = state._replace(**trained.result())
+        if learnt:
+            state = state._replace(emitters=state.emitters | learnt.result())
+        return self.absorb(state, offspring, episodes)  # type: ignore[no-any-return]
+
+    def _beside(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """A core to each program is twice as fast as all cores on each of its small products."""
+        if not self._mesh:
+            return self._threads.submit(lambda: jax.block_until_ready(work(*arguments)))
+        # Programs that exchange data must start in the same order everywhere.
+        done: Future[Any] = Future()
+        done.set_result(work(*arguments))
+        return done
+
+    def generate(self, state: State, initial: Initial) -> tuple[Offspring, Request]:
+        if fetch(initial.active):
+            return self._given(state, initial)  # type: ignore[no-any-return]
+        asked = [self._beside(self._ask, state, at) for at in range(len(self.search.emitters))]
+        return self._batch(state, [each.result() for each in asked])  # type: ignore[no-any-return]
+
+    def _practise(self, state: State) -> dict[str, Any]:
+        practice, request = self._practice(state)
+        episodes = self.place(self.simulate(fetch(request)))
+        return self.learn(state, practice, episodes)  # type: ignore[no-any-return]
 
     def simulate(self, request: Request) -> Episodes:
         """Run a batch on the host. Each process takes a part, and all get the whole."""
@@ -123,23 +158,51 @@ class Engine:
         uniform = jax.random.uniform(uniform_key, shape, minval=-1)
         return robot.scattered(rest, uniform, jax.random.normal(normal_key, shape))  # type: ignore[no-any-return]
 
-    def _iterate(self, state: State, initial: Initial) -> State:
-        def evaluate(key: jax.Array, offspring: Offspring) -> Evaluation:
-            episodes = self._simulate_on_devices(self._request(key, offspring))
-            return self.task.evaluation(episodes, self.search.replayed, jnp)
+    def _rehearsal(self, key: jax.Array, practice: Practice) -> Request:
+        robots, steps, _ = practice.noise.shape
+        return Request(
+            genotypes=practice.genotypes,
+            starts=jnp.where(practice.anew[:, None], self._starts(key, robots), practice.states),
+            length=steps,
+            noise=practice.noise,
+            noise_before_tanh=True,
+            recorded=robots,
+        )
 
-        return self.search.iterate(state, initial, evaluate)
+    def _rehearsed(self, practice: Practice, episodes: Episodes) -> tuple[Practice, Experience]:
+        assert episodes.trajectories
+        experience = self.task.experience(episodes.trajectories, episodes.fell, jnp)
+        return practice._replace(states=episodes.final), experience
 
-    def _generate(self, state: State, initial: Initial) -> tuple[Offspring, Request]:
-        offspring = self.search.generate(state, initial)
+    # The world of `Search.iterate`, with a simulator written in JAX.
+
+    def evaluate(self, key: jax.Array, offspring: Offspring) -> Evaluation:
+        episodes = self._simulate_on_devices(self._request(key, offspring))
+        return self.task.evaluation(episodes, self.search.replayed, jnp)
+
+    def rehearse(self, key: jax.Array, practice: Practice) -> tuple[Practice, Experience]:
+        return self._rehearsed(practice, self._simulate_on_devices(self._rehearsal(key, practice)))
+
+    # The programs around a simulator on the host. They return only what changes, since anything
+    # else would be copied.
+
+    def _asked(self, state: State, offspring: Offspring) -> tuple[Offspring, Request]:
         return offspring, self._request(Keys.of(state).evaluate, offspring)
 
-    def _train(self, state: State) -> dict[str, Any]:
-        # Only what changes is returned: anything else would be copied.
+    def _planned(self, state: State) -> tuple[Practice, Request]:
+        practice = self.search.practice(state)
+        return practice, self._rehearsal(Keys.of(state).rehearse, practice)
+
+    def _trained(self, state: State) -> dict[str, Any]:
         trained = self.search.train(state)
         return {"learner": trained.learner, "critic_failures": trained.critic_failures}
 
-    def _absorb(self, state: State, offspring: Offspring, episodes: Episodes) -> State:
+    def _learnt(self, state: State, practice: Practice, episodes: Episodes) -> dict[str, Any]:
+        assert self.search.practising
+        learnt = self.search.learn(state, *self._rehearsed(practice, episodes))
+        return {self.search.practising.name: learnt.emitters[self.search.practising.name]}
+
+    def _absorbed(self, state: State, offspring: Offspring, episodes: Episodes) -> State:
         evaluation = self.task.evaluation(episodes, self.search.replayed, jnp)
         state = self.search.store(state, offspring, evaluation)
         if not self.search.overlap:

@@ -13,7 +13,8 @@ from mocontrol.repertoire.locate import SETTINGS_FILE
 from mocontrol.settings.resolve import BUDGET, clean
 from mocontrol.text import items
 from mocontrol.training.progress import Progress
-from mocontrol.training.request import Request, find_robot
+from mocontrol.training.request import Request
+from mocontrol.training.robot_file import find_robot
 from mocontrol.training.run import execute
 
 MAX_SEEDS = 1000
@@ -49,7 +50,7 @@ def run_grid(
         )
     requests = {}
     for seed, name, algorithm in itertools.product(seeds, robots, algorithms):
-        robot, algo = find_robot(name), clean({"algo": algorithm})["algo"]
+        robot, algo = find_robot(name).robot, clean({"algo": algorithm})["algo"]
         folder = out / f"{robot.name}-{algo}-seed{seed}"
         resume = (folder / SETTINGS_FILE).exists()
         own = settings | {"algo": algo, "seed": seed}

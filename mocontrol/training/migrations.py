@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from mocontrol.robots.model import Model
 from mocontrol.search.emitters.gradient import GradientEmitter
+from mocontrol.search.emitters.rhythm import CLIMB, FIRST_CLIMB, UNKNOWN
 from mocontrol.search.loop import ORIGINS, Search
+from mocontrol.task import Task
 from mocontrol.training.checkpoint import Checkpoint
+from mocontrol.training.oscillators import Oscillators
 
 
 def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
@@ -19,7 +23,47 @@ def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
         "passive-origins": np.full(search.archive.capacity, unknown),
         "acceptance": np.zeros(len(search.emitters)),
         "success": _success(saved, search),
+        **_rhythm_emitter(saved),
     }
+
+
+def outside_the_archive(saved: Checkpoint, task: Task) -> dict[str, np.ndarray]:
+    """By their origin, the genotypes that format 1 handed straight to verification."""
+    if saved.version > 1 or not saved.header.settings.get("rhythm_rate"):
+        return {}
+    _, nearest, misses = _rhythms(saved)
+    family = Oscillators(Model(task.robot), task.network)
+    in_a_cell = nearest.swapaxes(0, 1)[misses.T < 0.01]
+    return {"rhythm": np.array([family.genotype(gait) for gait in in_a_cell])}
+
+
+def _rhythms(saved: Checkpoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Format 1's side search: its mean, and the three gaits nearest each cell, with how near."""
+    cells, parameters = saved.header.settings["cells"], 4 + 5 * saved.header.robot.actions
+    return (
+        saved.array("rhythms-mean", (parameters,)),
+        saved.array("rhythms-nearest", (cells, 3, parameters)),
+        saved.array("rhythms-misses", (cells, 3)),
+    )
+
+
+def _rhythm_emitter(saved: Checkpoint) -> dict[str, np.ndarray]:
+    if not saved.header.settings.get("rhythm_rate"):
+        return {}
+    mean, nearest, misses = _rhythms(saved)
+    generation, age, cell = saved.array("rhythms-clock", (3,))
+    checked = np.isfinite(misses[:, 0])
+    state = {
+        "key": saved.array("key", (2,)),
+        "mean": mean,
+        "generation": generation,
+        "age": min(age, FIRST_CLIMB if cell < 0 else CLIMB),
+        "cell": cell,
+        "nearest": np.where(checked[:, None], nearest[:, 0], mean),
+        "misses": np.where(checked, misses[:, 0], UNKNOWN),
+        "climbs": saved.array("rhythms-climbs", (len(misses),)),
+    }
+    return {f"emitters-rhythm-{name}": value for name, value in state.items()}
 
 
 def _success(saved: Checkpoint, search: Search) -> np.ndarray:

@@ -8,10 +8,13 @@ in the observation, so ReLU layers hold it exactly.
 
 from __future__ import annotations
 
+from itertools import pairwise
+from typing import Any
+
 import mujoco
 import numpy as np
 
-from mocontrol.policy import Network
+from mocontrol.policy import Array, Network
 from mocontrol.robots import Robot
 from mocontrol.robots.model import Model
 
@@ -103,12 +106,12 @@ class Oscillators:
         self.trot = np.r_[np.zeros(3), np.sign(forward[self._pacemaker]) * curves.ravel(), 1]
         """Parameters that move diagonal legs together."""
 
-    def genotype(self, parameters: np.ndarray) -> np.ndarray:
-        frequency = FREQUENCY * np.exp(np.clip(parameters[0], -1, 1))
-        amplitude = np.clip(0.8 + 0.6 * parameters[1], 0.1, 1)
-        swap = self._mirror if parameters[-1] < 0 else np.eye(self.motors)
+    def genotype(self, parameters: Array, xp: Any = np) -> Array:
+        frequency = FREQUENCY * xp.exp(xp.clip(parameters[0], -1, 1))
+        amplitude = xp.clip(0.8 + 0.6 * parameters[1], 0.1, 1)
+        swap = xp.where(parameters[-1] < 0, self._mirror, np.eye(self.motors))
         angles, speeds = swap @ self._angles, swap @ self._speeds
-        off_course = np.sign(parameters[-1]) * self._yaw - 0.5 * parameters[2] * self._one
+        off_course = xp.sign(parameters[-1]) * self._yaw - 0.5 * parameters[2] * self._one
         curves = parameters[3:-1].reshape(5, self.motors)
         mean, second = 0.8 * curves[0], 0.5 * self._reach * curves[3:]
         lead, one = self._pacemaker, self._one
@@ -118,7 +121,7 @@ class Oscillators:
         # Aim ahead of the first harmonic by as much as a motor lags at this frequency.
         lag = 1 - frequency**2 / STIFFNESS + 1j * frequency * DAMPING / STIFFNESS
         first = lag * amplitude * self._reach * (curves[1] + 1j * curves[2])
-        aim = np.outer(mean, one) + np.outer(first.real, x) + np.outer(first.imag, y)
+        aim = xp.outer(mean, one) + xp.outer(first.real, x) + xp.outer(first.imag, y)
         linear = STIFFNESS * (aim - angles) - DAMPING * speeds
 
         # |a| - |b| of each pair: two second harmonics, x and y times the heading error, and the
@@ -131,30 +134,35 @@ class Oscillators:
             (5 * y + one, 5 * y - one),
         ]
         steering = STEERING * self._side * first
-        gains = STIFFNESS * np.array([*second, steering.real, steering.imag, 0 * mean])
+        gains = STIFFNESS * xp.stack([*second, steering.real, steering.imag, 0 * mean])
 
         # Holding an action for a whole step feeds a spring energy, which more damping takes out.
         damping = SETTLING + frequency**2 * self._dt / 2 - self._friction[lead]
-        linear[lead] = -(frequency**2) * swing - damping * speeds[lead]
-        gains[:, lead] = 0, 0, 0, 0, np.pi / 8 * SETTLING * amplitude * frequency
+        push = np.pi / 8 * SETTLING * amplitude * frequency * np.eye(len(pairs))[:, -1:]
+        leads = np.arange(self.motors) == lead
+        linear = xp.where(leads[:, None], -(frequency**2) * swing - damping * speeds[lead], linear)
+        gains = xp.where(leads, push, gains)
         return self._weights(
             swap @ (linear / self._authority[:, None]),
-            np.concatenate(np.swapaxes(pairs, 0, 1)),
-            (np.concatenate([gains, -gains]) / self._authority) @ swap.T,
+            xp.stack([pair[side] for side in (0, 1) for pair in pairs]),
+            (xp.concatenate([gains, -gains]) / self._authority) @ swap.T,
+            xp,
         )
 
-    def _weights(self, linear: np.ndarray, waves: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    def _weights(self, linear: Array, waves: Array, gains: Array, xp: Any) -> Array:
         """The genotype whose output, before tanh, is `linear(obs) + |waves(obs)| @ gains`."""
         network, same = self.network, np.eye(self.motors)
-        genotype = np.zeros(network.genes, np.float32)
-        (kernel, bias), *layers = network.layers(genotype)
-        terms = np.concatenate([linear, -linear, waves, -waves])
-        kernel[:, : len(terms)] = (terms[:, :-1] * network.scale).T
-        bias[: len(terms)] = terms @ np.r_[network.centre, 1]
-        output = np.concatenate([same, -same, gains, gains])
+        terms = xp.concatenate([linear, -linear, waves, -waves])
+        bias = terms @ np.r_[network.centre, 1]
+        used = [((terms[:, :-1] * np.array(network.scale)).T, bias)]
+        output = xp.concatenate([same, -same, gains, gains])
         # A value passes a later layer as its positive and its negative part.
-        for kernel, _ in layers[:-1]:
-            kernel[: len(output), : 2 * self.motors] = np.c_[output, -output]
+        for _ in network.sizes[2:-1]:
+            used.append((xp.concatenate([output, -output], axis=1), np.zeros(1)))
             output = np.concatenate([same, -same])
-        layers[-1][0][: len(output)] = output
-        return genotype
+        used.append((output, np.zeros(1)))
+        parts = []
+        for (kernel, bias), (inputs, units) in zip(used, pairwise(network.sizes), strict=True):
+            spare = (0, inputs - kernel.shape[0]), (0, units - kernel.shape[1])
+            parts += [xp.pad(kernel, spare).ravel(), xp.pad(bias, (0, units - len(bias)))]
+        return xp.concatenate(parts).astype(np.float32)

@@ -11,12 +11,12 @@ from mocontrol.hardware.devices import Hardware
 from mocontrol.repertoire import store
 from mocontrol.runtime.origin import Origin
 from mocontrol.simulators import choice
-from mocontrol.task import Task
 from mocontrol.training import build
 from mocontrol.training.checkpoint import Checkpoint
 from mocontrol.training.engine import fetch
 from mocontrol.training.export import export, search_record
 from mocontrol.training.folder import exported_iteration
+from mocontrol.training.migrations import outside_the_archive
 from mocontrol.training.request import Request
 from mocontrol.training.supervisor import Supervisor
 from mocontrol.training.trainer import Trainer
@@ -39,13 +39,12 @@ def carry_out(
 
     # Build.
     earlier = saved.header if saved else source
-    task = Task(
-        robot=request.robot,
-        network=earlier.network if earlier else build.new_network(settings, request.robot),
+    task = build.build_task(
+        settings,
+        request.robot,
+        network=earlier.network if earlier else None,
         objectives=request.objectives(settings),
         descriptor=request.descriptor(settings),
-        scoring=settings.scoring,
-        length=settings.episode_length,
     )
     cells = settings.cells, len(task.descriptor.names)
     centroids = saved.array("centroids", cells) if saved else None
@@ -56,8 +55,8 @@ def carry_out(
 
     # Search.
     inherited = source.genotypes if source else np.zeros((0, task.network.genes), np.float32)
-    rhythms = build.build_rhythms(settings, engine) if run.cluster.writes else None
-    trainer = Trainer(run, engine, inherited, rhythms)
+    others = {"inherited": inherited} | (outside_the_archive(saved, task) if saved else {})
+    trainer = Trainer(run, engine, inherited)
     state = trainer.restore(saved)
     if saved:
         saved.files.clear()  # Its bytes are as large as the state.
@@ -73,7 +72,6 @@ def carry_out(
     deployment = choice.for_deployment(physics.name, task.robot)
     for note in deployment.notes:
         say(note)
-    others = {"inherited": inherited} | ({"rhythm": rhythms.genotypes()} if rhythms else {})
     deadline = run.deadline if search else math.inf
     if math.isfinite(deadline):
         origin = Origin(task.robot, physics.name, task.descriptor.names)

@@ -10,45 +10,27 @@ from typing import TYPE_CHECKING, Any
 
 from mocontrol import objectives as builtin
 from mocontrol.errors import InputError, require
+from mocontrol.hardware.devices import expects_accelerator
 from mocontrol.hardware.memory import check_fits
 from mocontrol.objectives import Descriptor, Objective
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate
 from mocontrol.robots import Robot
-from mocontrol.robots import builtin as builtin_robot
 from mocontrol.settings.resolve import clean, resolve, resolve_resumed
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import BRAX_OWN
-from mocontrol.text import read_toml
+from mocontrol.text import given_path, read_toml
 from mocontrol.training import folder as run_folder
 from mocontrol.training.own_code import OwnCode, separate
+from mocontrol.training.robot_file import Found, find_robot
 
 if TYPE_CHECKING:
     from mocontrol.search.emitters.base import Emitter
 
 
-def find_robot(which: str | os.PathLike[str]) -> Robot:
-    """A built-in robot by name, or a user's by the path of its TOML file."""
-    if not isinstance(which, str | os.PathLike):
-        raise InputError(f"A robot is a name or the path of a TOML file, not {which!r}.")
-    path = Path(which).expanduser()
-    if path.suffix.lower() == ".xml":
-        raise InputError(
-            f"{path} is a model. Give a TOML file that names it and its feet; see "
-            "docs/own-robots.md."
-        )
-    if path.suffix.lower() != ".toml":
-        return builtin_robot(str(which))
-    from mocontrol.robots.custom import read_robot
-
-    return read_robot(path)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    robot: Robot
-    robot_argument: str
-    """How the user named the robot, for the commands that are printed."""
+    found: Found
     given: dict[str, Any]
     """The user's settings, with functions replaced by their names."""
     stored: dict[str, Any] | None
@@ -67,16 +49,16 @@ class Request:
         config: str | os.PathLike[str] | None = None,
         resume: bool = False,
     ) -> Request:
-        robot = which if isinstance(which, Robot) else find_robot(which)
-        argument = which.name if isinstance(which, Robot) else os.fspath(which)
-        given = clean(read_toml(Path(config).expanduser())) if config is not None else {}
+        found = find_robot(which)
+        robot = found.robot
+        given = clean(read_toml(given_path(config, "config"))) if config is not None else {}
         overrides = {name: value for name, value in overrides.items() if value is not None}
         overrides, own = separate(overrides, robot)
         if isinstance(overrides.get("start_from"), os.PathLike):
             overrides["start_from"] = os.fspath(overrides["start_from"])
         given |= clean(overrides)
 
-        folder, stored, source = None if out is None else Path(out).expanduser(), None, None
+        folder, stored, source = None if out is None else given_path(out, "out"), None, None
         if resume:
             folder = folder or run_folder.latest_run(robot.name)
             stored = run_folder.stored_settings(folder)
@@ -86,8 +68,7 @@ class Request:
             source = _source(str(given["start_from"]), robot)
             given = {"policy_hidden": source.network.sizes[1:-1]} | given
         request = cls(
-            robot=robot,
-            robot_argument=argument,
+            found=found,
             given=given,
             stored=stored,
             out=folder,
@@ -97,15 +78,19 @@ class Request:
         request._check_settings()
         return request
 
+    @property
+    def robot(self) -> Robot:
+        return self.found.robot
+
     def settings(self, *, accelerator: bool) -> Settings:
         if self.stored is not None:
             return resolve_resumed(self.stored, self.robot.name, self.given)
-        settings = resolve(self.robot.name, self.given, accelerator=accelerator)
-        if not settings.rhythm_rate or not (needed := _rhythms_need(settings, self.robot)):
+        settings = resolve(self.robot, self.given, accelerator=accelerator)
+        if not settings.rhythms or not (needed := _rhythms_need(settings, self.robot)):
             return settings
-        if "rhythm_rate" in self.given:
-            raise InputError(f"rhythm_rate needs {needed}. Set rhythm_rate=0.")
-        return settings.model_copy(update={"rhythm_rate": 0.0})
+        for name in self.given.keys() & {"rhythm_share", "rhythm_rate"}:
+            raise InputError(f"{name} needs {needed}. Set {name}=0.")
+        return settings.model_copy(update={"rhythm_share": 0.0})
 
     def objectives(self, settings: Settings) -> tuple[Objective, ...]:
         unmet = (
@@ -138,7 +123,7 @@ class Request:
         return self.own.emitters
 
     def _check_settings(self) -> None:
-        settings = self.settings(accelerator=False)
+        settings = self.settings(accelerator=expects_accelerator())
         self.objectives(settings)
         self.descriptor(settings)
         self.emitters(settings)
@@ -157,7 +142,9 @@ def _rhythms_need(settings: Settings, robot: Robot) -> str | None:
     from mocontrol.training.oscillators import obstacle
 
     if settings.simulator in BRAX_OWN:
-        return "Gymnasium's own physics, as in --simulator mujoco or brax"
+        return "Gymnasium's own physics, as in --simulator simd or brax"
+    if settings.objectives[0] != "speed":
+        return "speed as the first objective"
     return obstacle(robot, settings.policy_hidden)
 
 

@@ -16,7 +16,7 @@ from mocontrol.repertoire import sealed, store
 from mocontrol.robots import Robot
 from mocontrol.runtime.repertoire import Repertoire, load
 from mocontrol.settings.resolve import resolve_resumed
-from mocontrol.text import shell_word
+from mocontrol.text import given_path, shell_word
 from mocontrol.training import checkpoint, folder
 from mocontrol.training.progress import PlainProgress, Progress
 from mocontrol.training.request import Request
@@ -41,7 +41,7 @@ def train(
     """Train, verify and export a repertoire, as `mocontrol train` does.
 
     Args:
-        robot: A built-in robot's name, or the path of a robot file.
+        robot: A built-in robot's name, or the path of a robot file or of an MJCF model.
         out: A new or empty folder. By default, a new one under `./runs`.
         config: A TOML file of settings, which `settings` override.
         resume: Go on with the run in `out`, or with the robot's latest under `./runs`.
@@ -55,7 +55,7 @@ def train(
     """
     started = time.monotonic()
     request = Request.check(robot, settings, out=out, config=config, resume=resume)
-    return load(execute(request, progress or PlainProgress(), started=started))
+    return load(execute(request, _checked(progress), started=started))
 
 
 def finish(run: Location, *, progress: Progress | None = None, **functions: Any) -> Repertoire:
@@ -63,10 +63,16 @@ def finish(run: Location, *, progress: Progress | None = None, **functions: Any)
 
     A run with its own `objectives`, `descriptor` or `emitters` needs them passed again.
     """
-    path = Path(run).expanduser()
+    path = given_path(run, "The run")
     folder.stored_settings(path)
     request = Request.check(_robot_of(path), functions, out=path, resume=True)
-    return load(execute(request, progress or PlainProgress(), search=False))
+    return load(execute(request, _checked(progress), search=False))
+
+
+def _checked(progress: Progress | None) -> Progress:
+    if progress and not (hasattr(progress, "say") and hasattr(progress, "update")):
+        raise InputError(f"progress must be a mocontrol.Progress, not {progress!r}.")
+    return progress or PlainProgress()
 
 
 def _robot_of(run: Path) -> Robot:
@@ -88,7 +94,7 @@ def execute(
 ) -> Path:
     """Claim a folder and the hardware for a checked request, carry it out, and give the folder.
 
-    `started` is when the command began, on `time.monotonic`'s clock.
+    `started` is when the command began, on `time.monotonic`'s clock. `cluster` has been joined.
     """
     started, cluster = started or time.monotonic(), cluster or Cluster()
     resume = request.stored is not None
@@ -101,7 +107,6 @@ def execute(
         from mocontrol.training.phases import carry_out
 
         configure_jax(share_cores=request.settings(accelerator=False).shares_cores)
-        cluster.join()
         machine = Hardware.detect()
         run = Supervisor(
             settings=request.settings(accelerator=machine.accelerator),
@@ -109,12 +114,16 @@ def execute(
             cluster=cluster,
             progress=progress,
             stop=stop,
-            resume_command=folder.resume_command(request.robot_argument, path),
+            resume_command=folder.resume_command(request.found.argument, path),
             started=started,
         )
         needed = check_fits(run.settings, request.robot, machine.device_bytes)
         if cluster.writes:
             folder.write_settings(path, run.settings)
+            if request.found.draft:
+                request.found.draft.write()
+        for note in request.found.notes:
+            progress.say(note)
         _introduce(run, machine, needed)
         source = _source(path, request, keep=cluster.writes) if run.settings.start_from else None
         if source:

@@ -19,7 +19,6 @@ from mocontrol.training.engine import Engine, fetch
 from mocontrol.training.folder import Logs
 from mocontrol.training.migrations import migrated_arrays
 from mocontrol.training.progress import Status, duration
-from mocontrol.training.rhythms import Rhythms, RhythmState
 from mocontrol.training.supervisor import Supervisor
 
 PATIENCE = 5
@@ -31,10 +30,8 @@ Row = dict[str, float]
 class Trainer:
     """`inherited` holds the genotypes of the repertoire that the run starts from, if any."""
 
-    def __init__(
-        self, run: Supervisor, engine: Engine, inherited: np.ndarray, rhythms: Rhythms | None
-    ) -> None:
-        self.run, self.engine, self.inherited, self.rhythms = run, engine, inherited, rhythms
+    def __init__(self, run: Supervisor, engine: Engine, inherited: np.ndarray) -> None:
+        self.run, self.engine, self.inherited = run, engine, inherited
         self._breed = engine.initial(None)
         self._emitters = [emitter.name for emitter in engine.search.emitters]
         self._pace = 0.0
@@ -47,15 +44,9 @@ class Trainer:
             return self.engine.init(self.run.settings.seed)  # type: ignore[no-any-return]
         self.run.iteration = saved.header.iteration
         self.run.started -= saved.header.seconds
-        if self.rhythms:
-            stored = saved.state(self._side_state())["rhythms"]
-            self.rhythms.state = jax.tree.map(np.array, stored)
         template = jax.eval_shape(self.engine.init, 0)
         state = saved.state(template, migrated_arrays(saved, self.engine.search))
         return self.engine.place(state)  # type: ignore[no-any-return]
-
-    def _side_state(self) -> dict[str, RhythmState]:
-        return {"rhythms": self.rhythms.state} if self.rhythms else {}
 
     def search(self, state: State) -> State:
         """Iterate until the budget is spent. Returns the state as host arrays, checkpointed."""
@@ -78,8 +69,6 @@ class Trainer:
                 began, previous = run.elapsed, row
                 state = self.engine.step(state, self._initial())
                 run.iteration += 1
-                if self.rhythms:  # JAX may still be training the critics.
-                    self.rhythms.advance(s.rhythm_rate * run.iteration)
                 row = self._metrics(state)
                 if logs:
                     logs.append(row)
@@ -179,7 +168,5 @@ class Trainer:
             advice = f"Earlier checkpoints are intact: {run.resume_command}"
             with sealed.writing(run.folder / "checkpoints", advice):
                 centroids = self.engine.search.archive.centroids
-                checkpoint.save(
-                    run.folder, header, host, centroids, keep=keep, beside=self._side_state()
-                )
+                checkpoint.save(run.folder, header, host, centroids, keep=keep)
         return host

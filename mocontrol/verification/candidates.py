@@ -24,6 +24,11 @@ def in_turns(*queues: Iterable[Any]) -> list[Any]:
     return [item for turn in itertools.zip_longest(*queues) for item in turn if item is not None]
 
 
+def coarse_first(ordered: np.ndarray) -> np.ndarray:
+    """The same items, such that any first few are spread over all of them."""
+    return ordered[sorted(range(len(ordered)), key=lambda at: f"{at:016b}"[::-1])]
+
+
 def gather(
     search: Search, state: State, others: dict[str, np.ndarray], limit: int
 ) -> list[Candidate]:
@@ -56,8 +61,6 @@ def _global_fronts(scores: np.ndarray, slots: np.ndarray, enough: int) -> list[i
     while len(slots) and len(found) < enough:
         front = slots[pareto_front(scores[slots])]
         front = front[np.argsort(-scores[front, 0], kind="stable")]
-        # The ends, and then coarse before fine, so that any first few span the whole front.
-        coarse_first = np.argsort([f"{at:016b}"[::-1] for at in range(len(front))])
-        found += [front[0], front[-1], *front[coarse_first]]
+        found += [front[0], front[-1], *coarse_first(front)]
         slots = np.setdiff1d(slots, front)
     return found

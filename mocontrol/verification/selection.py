@@ -13,16 +13,25 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import moocore
 import numpy as np
 
-from mocontrol.repertoire.front import choose, nearest_cell, pareto_front
+from mocontrol.repertoire.front import choose, nearest_cell
 from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE
 from mocontrol.repertoire.table import WALKING_SPEED, tolerances
-from mocontrol.verification.candidates import in_turns
+from mocontrol.robots import EPISODE_STEPS
+from mocontrol.verification.candidates import coarse_first, in_turns
 from mocontrol.verification.evidence import Evaluator, Evidence, Measures
 
 MISHAP_RATE = 0.05
 """Most falls and roll-overs that a steady controller may show: half of what `pick` allows."""
+
+FRONT_MISHAP_RATE = 0.01
+"""The same on the global front: half of the 2% that its users should see at most."""
+
+FRONT_DRIFT = 0.085
+STANDING_DISTANCE = 2.0
+"""On the global front, the most drift as a share of the distance, or of this many m if more."""
 
 SCREENING_SHARE = 0.3
 """Of a time limit."""
@@ -105,7 +114,7 @@ class Verification:
         """Lower the episode counts to what the time left can pay for."""
         (figures, running), plan = self._standing(), self.plan
         front, _ = self._leaders(figures, running)
-        holders = self._by_cell(figures, np.flatnonzero(running), 1)
+        holders = self._by_cell(figures, np.flatnonzero(running), 5)
         # Leaders that disappoint use episodes too.
         wanted = 1.6 * (len(front) * plan.front_episodes + len(holders) * plan.cell_episodes)
         share = min(1.0, affordable / max(wanted, 1))
@@ -142,10 +151,29 @@ class Verification:
         steady = (first.fell + first.overturned == 0) & (
             np.maximum(figures.fell, figures.overturned) <= MISHAP_RATE
         )
-        reliable = (
-            finite & steady & (self._uncertainty(max(self.plan.front_episodes, USER_EPISODES)) <= 1)
+        repeatable = self._uncertainty(max(self.plan.front_episodes, USER_EPISODES)) <= 1
+        reliable = finite & steady & repeatable
+        exemplary = reliable.copy()
+        while len(unfit := self._unfit_for_the_front(figures, np.flatnonzero(exemplary))):
+            exemplary[unfit] = False
+        walking = figures.speed >= WALKING_SPEED
+        return figures, next(
+            (pool for pool in (exemplary, reliable) if walking[pool].any()), finite
         )
-        return figures, reliable if (figures.speed[reliable] >= WALKING_SPEED).any() else finite
+
+    def _unfit_for_the_front(self, figures: Measures, among: np.ndarray) -> np.ndarray:
+        """Those on the global front that fall or stray too much for it."""
+        rows, robot = self._on_a_front(figures, among), self.evaluator.task.robot
+        count = self.measured.count[rows]
+        mishaps = np.round((figures.fell + figures.overturned)[rows] * count)
+        distance = figures.speed[rows] * EPISODE_STEPS * robot.step_seconds
+        # A few episodes may make a straight controller look crooked.
+        leeway = np.where(count < self.plan.cell_episodes, 1.5, 1)
+        crooked = figures.drift[rows] > leeway * FRONT_DRIFT * np.maximum(
+            distance, STANDING_DISTANCE
+        )
+        allowed = FRONT_MISHAP_RATE * np.maximum(count, self.plan.front_episodes)
+        return np.asarray(rows[crooked | (mishaps > allowed)])
 
     def _views(self, figures: Measures) -> list[np.ndarray]:
         """The trade-offs that `pick` can be asked about, as scores."""
@@ -163,7 +191,7 @@ class Verification:
         for scores, limit in itertools.product(self._views(figures), (DEFAULT_MAX_FALL_RATE, 0, 1)):
             rows = among[figures.fell[among] <= limit]
             if len(rows):
-                rows = rows[pareto_front(scores[rows])]
+                rows = rows[moocore.is_nondominated(scores[rows], maximise=True)]
                 fronts.append((rows, scores[rows]))
         return fronts
 
@@ -173,16 +201,18 @@ class Verification:
         )
 
     def _by_cell(self, figures: Measures, among: np.ndarray, depth: int) -> np.ndarray:
-        """Each cell's front, cells taking turns: its fastest, its cheapest walker, then between."""
+        """Each cell's front, cells taking turns: its fastest, its slowest walker, then the rest."""
         cells, turns = nearest_cell(figures.descriptor[among], self.centroids), []
         for cell in np.unique(cells):
-            rows = among[cells == cell]
-            rows = self._on_a_front(figures, rows)
+            rows = self._on_a_front(figures, among[cells == cell])
             rows = rows[np.argsort(-figures.speed[rows], kind="stable")]
             walkers = rows[figures.speed[rows] >= WALKING_SPEED]
-            order = dict.fromkeys([rows[0], *walkers[-1:], *walkers[len(walkers) // 2 :], *rows])
+            order = dict.fromkeys([rows[0], *walkers[-1:], *coarse_first(walkers), *rows])
+            # In a cell where none walks, all but the first wait for the other cells' fronts.
+            waiting = 0 if len(walkers) else depth
             turns += [
-                (turn, -figures.speed[row], row) for turn, row in enumerate(list(order)[:depth])
+                (turn and turn + waiting, -figures.speed[row], row)
+                for turn, row in enumerate(list(order)[:depth])
             ]
         return np.array([row for *_, row in sorted(turns)], int)
 
@@ -194,7 +224,7 @@ class Verification:
                 rows[choose(scores, weights)] for weights in _spread_weights(scores.shape[1])
             ]
         front = np.array(list(dict.fromkeys(places))[: self.plan.export_size], int)
-        holders = self._by_cell(figures, among, min(self.plan.front_size, 3))
+        holders = self._by_cell(figures, among, self.plan.front_size)
         return front, holders[~np.isin(holders, front)][: self.plan.export_size - len(front)]
 
     def _queue(self) -> np.ndarray:
@@ -205,7 +235,7 @@ class Verification:
         leaders = np.concatenate([front, holders])
         wanted = np.full(len(count), plan.cell_episodes)
         doubtful = (count >= plan.cell_episodes) & (self._uncertainty(count) > 1)
-        wanted[doubtful] = np.minimum(count[doubtful] + 4, plan.front_episodes)
+        wanted[doubtful] = np.minimum(2 * count[doubtful], plan.front_episodes)
         wanted[self._on_a_front(figures, leaders[count[leaders] >= plan.cell_episodes])] = (
             plan.front_episodes
         )
@@ -215,7 +245,7 @@ class Verification:
         walkers = self._by_cell(figures, holders[figures.speed[holders] >= WALKING_SPEED], 1)
         urgent = in_turns(*(rows[count[rows] < wanted[rows]] for rows in (front, walkers)))
         order = np.array(list(dict.fromkeys([*urgent, *leaders])), int)
-        return np.repeat(order, np.clip((wanted - count)[order], 0, np.clip(count[order], 4, 8)))
+        return np.repeat(order, np.clip((wanted - count)[order], 0, np.clip(count[order], 4, 32)))
 
     def _final(self) -> np.ndarray:
         (figures, running), count, plan = self._standing(), self.measured.count, self.plan

@@ -1,23 +1,28 @@
 """Devices, their memory, and a process's place in a job."""
 
+import importlib.metadata
+import os
+import re
+
 import jax
 import pytest
-from conftest import task_of
+from conftest import cli
 
 import mocontrol
-from mocontrol.hardware import memory
+from mocontrol.hardware import memory, slurm
 from mocontrol.hardware.cluster import Cluster
-from mocontrol.hardware.devices import Hardware
+from mocontrol.hardware.devices import Hardware, configure_jax
 from mocontrol.robots import ROBOTS
 from mocontrol.settings.resolve import resolve
-from mocontrol.training.build import build_search
+from mocontrol.training.build import build_search, build_task
+from mocontrol.training.request import Request
 
 ANT = ROBOTS["ant"]
 
 
 def test_the_memory_estimate_covers_the_state_and_refuses_a_small_device():
-    s = resolve("ant", {"preset": "paper"}, accelerator=False)
-    search = build_search(s, task_of(s, ANT), Hardware.detect())
+    s = resolve(ANT, {"preset": "paper"}, accelerator=False)
+    search = build_search(s, build_task(s, ANT), Hardware.detect())
     state = sum(
         leaf.size * leaf.dtype.itemsize
         for leaf in jax.tree.leaves(jax.eval_shape(search.init, jax.random.PRNGKey(0)))
@@ -45,3 +50,62 @@ def test_a_job_is_read_from_flags_or_from_srun(monkeypatch):
     assert Cluster.detect(None, None, None).processes == 1  # A batch script, without srun.
     monkeypatch.setenv("SLURM_STEP_NODELIST", "node[1-4]")
     assert Cluster.detect(None, None, None) == Cluster(None, 4, 2)
+    assert Cluster.detect(None, 1, None) == Cluster()
+
+
+@pytest.mark.parametrize(
+    ("visible", "variables", "expected"),
+    [
+        (1, {"GPUS_PER_TASK": "1", "LOCALID": "3", "STEP_TASKS_PER_NODE": "4(x2)"}, [0]),
+        (2, {"GPUS_ON_NODE": "4", "LOCALID": "1", "STEP_TASKS_PER_NODE": "2"}, [0, 1]),
+        (4, {"GPUS_ON_NODE": "4", "LOCALID": "1", "STEP_TASKS_PER_NODE": "2"}, [2, 3]),
+        (4, {"LOCALID": "0", "NODEID": "3", "STEP_TASKS_PER_NODE": "2(x3),1"}, [0, 1, 2, 3]),
+        (0, {"LOCALID": "1", "STEP_TASKS_PER_NODE": "2"}, []),
+        (4, {}, None),
+    ],
+)
+def test_a_task_takes_its_share_of_the_gpus_that_it_sees(monkeypatch, visible, variables, expected):
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert slurm.own_gpus(visible) == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/slurm/job/step", "slurm/job/memory.max"),
+        ("4:memory:/a/b", "memory/a/memory.limit_in_bytes"),
+    ],
+)
+def test_the_limit_of_a_cgroup_around_this_one_counts(tmp_path, line, file):
+    files = {
+        "proc/self/cgroup": f"3:cpu:/other\n{line}\n",
+        f"sys/fs/cgroup/{file}": "123456\n",
+        "sys/fs/cgroup/slurm/job/step/memory.max": "max\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert memory.host_memory(tmp_path) == 123456
+
+
+def test_with_a_gpu_threads_are_not_capped_and_full_is_what_must_fit(monkeypatch):
+    plugin = importlib.metadata.EntryPoint("xla_cuda12", "jax_plugins.xla_cuda12", "jax_plugins")
+    monkeypatch.setattr(importlib.metadata, "entry_points", lambda group: [plugin])
+    monkeypatch.setattr(memory, "host_memory", lambda: 15 * 10**8)
+    monkeypatch.delenv("JAX_PLATFORMS")
+    monkeypatch.delenv("PJRT_NPROC")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    configure_jax(share_cores=True)
+    assert "PJRT_NPROC" not in os.environ
+    with pytest.raises(mocontrol.InputError, match=r"there are 1\.5 GB"):
+        Request.check("ant", {})
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    configure_jax(share_cores=True)
+    assert "PJRT_NPROC" in os.environ and Request.check("ant", {})
+
+
+def test_the_benchmark_checks_brax_and_times_both_simulators():
+    report = cli("benchmark", "hopper", "--episodes", 2).stdout
+    assert float(re.search(r"agrees: (\S+) in qpos", report)[1]) < 1e-4
+    assert len(re.findall(r"\| [1-9][\d,]* steps/s", report)) == 2

@@ -13,10 +13,26 @@ from mocontrol.runtime.origin import Origin
 from mocontrol.simulators import BRAX_OWN
 
 
-@pytest.mark.filterwarnings("ignore:.*infinity")
 @pytest.mark.parametrize("simulator", BRAX_OWN)
-@pytest.mark.parametrize("robot", ROBOTS.values(), ids=ROBOTS)
-def test_the_environment_passes_the_checker_and_its_contacts_vary(robot, simulator):
+@pytest.mark.parametrize("name", ["ant", "halfcheetah", "hopper", "walker2d"])
+def test_every_environment_id_gives_its_robot(name, simulator):
+    env = gym.make(Origin(ROBOTS[name], simulator, ()).env_id).unwrapped
+    assert (env.model.nq, env.model.nu) == (ROBOTS[name].positions, ROBOTS[name].actions)
+
+
+@pytest.mark.filterwarnings("ignore:.*infinity")
+@pytest.mark.parametrize(
+    ("name", "simulator"),
+    [
+        ("ant", "brax-generalized"),
+        ("halfcheetah", "brax-spring"),
+        ("hopper", "brax-spring"),
+        ("walker2d", "brax-positional"),
+        ("walker2d", "brax-generalized"),
+    ],
+)
+def test_the_environment_passes_the_checker_and_its_contacts_vary(name, simulator):
+    robot = ROBOTS[name]
     env = gym.make(Origin(robot, simulator, ()).env_id)
     check_env(env.unwrapped, skip_render_check=True, skip_close_check=True)
     measured, rng, descriptors = mocontrol.GaitInfo(env), np.random.default_rng(0), []

@@ -2,22 +2,21 @@ import dataclasses
 from pathlib import Path
 
 import pytest
-from conftest import task_of
 
 import mocontrol
 from mocontrol.hardware.devices import Hardware
 from mocontrol.robots import ROBOTS, builtin
 from mocontrol.settings.resolve import parse_overrides, resolve, resolve_resumed
 from mocontrol.text import read_toml
-from mocontrol.training.build import build_search
+from mocontrol.training.build import build_search, build_task
 from mocontrol.training.request import Request
 
 ANT = ROBOTS["ant"]
 
 
 def search_for(robot=ANT, **given):
-    s = resolve(robot.name, given, accelerator=False)
-    task = task_of(s, robot)
+    s = resolve(robot, given, accelerator=False)
+    task = build_task(s, robot)
     return s, task, build_search(s, task, Hardware.detect())
 
 
@@ -96,7 +95,7 @@ def test_the_papers_nine_are_composed_fairly(algo, container, crowding, directio
 
 
 def test_defaults_follow_the_device():
-    on_cpu, on_gpu = (resolve("ant", {}, accelerator=found) for found in (False, True))
+    on_cpu, on_gpu = (resolve(ANT, {}, accelerator=found) for found in (False, True))
     assert (on_cpu.preset, on_cpu.simulator, on_cpu.minutes, on_cpu.algo) == (
         "quick",
         "simd",
@@ -179,7 +178,7 @@ def test_bad_settings_are_refused_before_anything_is_written(robot, given, messa
 
 
 def test_resuming_changes_the_budget_and_nothing_else():
-    stored = resolve("ant", {"seed": 3}, accelerator=False).model_dump(exclude_none=True)
+    stored = resolve(ANT, {"seed": 3}, accelerator=False).model_dump(exclude_none=True)
     assert resolve_resumed(stored, "ant", {"minutes": 20, "seed": "3"}).minutes == 20
     with pytest.raises(
         mocontrol.InputError, match=r"seed \(was 3, now 4\), cells \(was 64, now 8\)"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import TINY, cli, flags
+from conftest import TINY, cli, flags, train_tiny
 
 import mocontrol
 
@@ -71,7 +71,7 @@ def test_sigkill_before_and_during_checkpoints_and_during_export(tiny_run):
         assert sabotaged(*arguments, **moment, action=KILL).returncode == -signal.SIGKILL
         with pytest.raises(mocontrol.StorageError, match="has not finished"):
             mocontrol.load("my run")
-    cli("train", "hopper", "--out", "my run", "--resume")
+    mocontrol.train("hopper", "my run", resume=True)
     assert_same("my run", tiny_run)
 
 
@@ -92,12 +92,12 @@ def test_a_failed_write_is_explained_and_loses_only_the_last_interval(tiny_run):
     result = sabotaged(*flags(**TINY, checkpoint_seconds=0), **THIRD_ROW, action=limit)
     assert result.returncode == 1
     assert re.search(r"Cannot write my run/checkpoints.*--resume", result.stderr)
-    cli("train", "hopper", "--out", "my run", "--resume")
+    mocontrol.train("hopper", "my run", resume=True)
     assert_same("my run", tiny_run)
 
 
 def test_extending_a_finished_run_equals_a_longer_run(tiny_run):
-    cli("train", "hopper", *flags(**TINY | {"iterations": 2}))
+    train_tiny("hopper", None, iterations=2)
     (run,) = Path("runs").iterdir()
     assert "seed (was 0, now 1)" in cli("train", "hopper", "--resume", "--seed", 1, ok=False).stderr
     cli("train", "hopper", "--resume", "--iterations", 4)

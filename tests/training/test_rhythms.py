@@ -11,10 +11,10 @@ import mocontrol
 from mocontrol.policy import Network, act
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.model import Model
+from mocontrol.search.emitters.rhythm import distances_outside
 from mocontrol.training import checkpoint
 from mocontrol.training.oscillators import FREQUENCY, Oscillators
 from mocontrol.training.request import Request
-from mocontrol.training.rhythms import distances_outside
 
 
 def family(hidden=(64, 64)):
@@ -83,16 +83,19 @@ def test_distances_to_the_walls_of_cells():
         assert inside.tolist() == [np.linalg.norm(centroids - point, axis=1).argmin()]
 
 
-def test_its_gaits_are_exported_and_it_resumes_exactly():
-    settings = {"algo": "mome", "policy_hidden": "36", "rhythm_rate": 8, "candidates": 6}
-    agent = train_tiny("ant", "whole", iterations=3, **settings).pick(1)
+def test_its_gaits_reach_the_archive_and_are_exported():
+    settings = {"algo": "mome", "policy_hidden": "36", "batch_size": 24, "episode_length": 150}
+    agent = train_tiny("ant", "run", iterations=40, rhythm_share=0.8, **settings).pick(1)
     assert agent.speed > 0.45 and agent.energy < 0.2 and sum(agent.descriptor) > 1.2
-    train_tiny("ant", "parts", iterations=2, **settings)
-    mocontrol.train("ant", "parts", resume=True, iterations=3, progress=mocontrol.Progress())
-    whole, parts = (checkpoint.latest(Path(run)) for run in ("whole", "parts"))
-    assert whole.array("rhythms-clock", (3,))[0] == 24
-    for name, shape in [("rhythms-mean", (44,)), ("rhythms-nearest", (4, 3, 44))]:
-        np.testing.assert_array_equal(whole.array(name, shape), parts.array(name, shape))
+    assert agent.figures.emitter in ("rhythm", "genetic")
+    assert checkpoint.latest(Path("run")).array("emitters-rhythm-generation", ()) == 39
+
+
+def test_it_runs_under_brax_and_the_retired_rate_turns_it_on():
+    settings = {"algo": "mome", "policy_hidden": "36", "simulator": "brax", "iterations": 2}
+    assert train_tiny("ant", "run", rhythm_rate=0.5, **settings).env_id == "Ant-v5"
+    assert checkpoint.latest(Path("run")).array("emitters-rhythm-misses", (4,)).max() < 9
+    assert Request.check("ant", {"rhythm_rate": 0}).settings(accelerator=False).rhythms == 0
 
 
 @pytest.mark.parametrize(
@@ -105,6 +108,6 @@ def test_its_gaits_are_exported_and_it_resumes_exactly():
 )
 def test_where_it_cannot_run_a_preset_leaves_it_out_and_a_user_is_told(robot, given, cause):
     request = Request.check(robot, given)
-    assert request.settings(accelerator=False).rhythm_rate == 0
+    assert request.settings(accelerator=False).rhythms == 0
     with pytest.raises(mocontrol.InputError, match=f"{cause}.*rhythm_rate=0"):
         Request.check(robot, given | {"rhythm_rate": 1})

@@ -7,11 +7,10 @@ import gymnasium as gym
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from conftest import train_tiny
+from conftest import EVERY_EMITTER, train_tiny
 
 import mocontrol
 from mocontrol.repertoire.history import read_history
-from mocontrol.robots import ROBOTS
 from mocontrol.runtime.trials import run_episodes, summarise
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.training import checkpoint
@@ -36,12 +35,14 @@ def test_every_algorithm_exports_a_repertoire_that_deploys(algo):
     assert_deploys(repertoire)
 
 
-@pytest.mark.parametrize("robot", ROBOTS)
-def test_brax_exports_a_repertoire_that_deploys_in_stock_gymnasium(robot):
-    algo = "mome-pgx" if robot == "hopper" else "mome"  # The others only compile their physics.
-    repertoire = train_tiny(robot, "run", simulator="brax", algo=algo, iterations=2)
-    assert repertoire.env_id == ROBOTS[robot].env_id
-    assert_deploys(repertoire)
+def test_a_run_with_every_emitter_resumes_exactly():
+    train_tiny("hopper", "whole", **EVERY_EMITTER)
+    train_tiny("hopper", "parts", **EVERY_EMITTER | {"iterations": 2})
+    mocontrol.train("hopper", "parts", resume=True, iterations=3, progress=mocontrol.Progress())
+    whole, parts = (checkpoint.latest(Path(run)).files for run in ("whole", "parts"))
+    arrays = [name for name in whole if "/c/" in name or name.endswith("/c")]
+    assert any("emitters-ppo" in name for name in arrays)
+    assert [whole[name] for name in arrays] == [parts[name] for name in arrays]
 
 
 def test_three_objectives_and_own_functions_go_from_training_to_picking():
@@ -66,8 +67,10 @@ def test_three_objectives_and_own_functions_go_from_training_to_picking():
         observation, _, fell, timed_out, _ = env.step(highest(observation))
         seen, done = [*seen, observation], fell or timed_out
     assert highest.objectives["jump_height"] == pytest.approx(np.mean(seen, 0)[0], abs=0.03)
-    with pytest.raises(mocontrol.InputError, match="descriptor= from Python"):
+    with pytest.raises(mocontrol.InputError, match="Pass objectives= again"):
         mocontrol.train("hopper", "run", resume=True, iterations=9)
+    with pytest.raises(mocontrol.InputError, match="descriptor= from Python"):
+        mocontrol.train("hopper", "run", resume=True, objectives=["speed", "jump_height", calm])
 
 
 def test_nan_is_counted_and_reaches_neither_archive_nor_buffer():

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from mocontrol.errors import InputError
 from mocontrol.search.buffer import BufferState
 from mocontrol.search.container import Container, Solutions
+from mocontrol.search.evaluation import Experience
 from mocontrol.search.td3 import LearnerState
 from mocontrol.text import identifier, number, whole_number
 
@@ -24,6 +25,8 @@ class Offspring(NamedTuple):
     """Where such a member is in the container, and -1 for every other row."""
     noise: jax.Array
     """The deviation of the noise on each row's actions."""
+    initial: jax.Array
+    """Whether the row is an initial solution, which no emitter made."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Parents:
     members: Solutions
     learner: LearnerState | None
     buffer: BufferState | None
+    waiting: Solutions | None
     top_speed: jax.Array
     """The best first score so far, in the unit of its reward."""
     needed: jax.Array | int = 0
@@ -56,7 +60,7 @@ class Parents:
             goals=blank.goals if goals is None else goals,
             valid=jnp.ones(count, bool),
         )
-        return Offspring(solutions, jnp.full(count, -1), jnp.zeros(count))
+        return Offspring(solutions, jnp.full(count, -1), jnp.zeros(count), jnp.zeros(count, bool))
 
 
 class Emitter:
@@ -92,6 +96,37 @@ class Emitter:
         return state
 
 
+class Practice(NamedTuple):
+    """Stretches of episodes for an emitter to learn from. They are no offspring."""
+
+    genotypes: jax.Array
+    """Each drives an equal number of consecutive robots."""
+    states: jax.Array
+    """`[robots, state]`: where each goes on from, or in `learn`, where it has got to."""
+    anew: jax.Array
+    """`[robots]`: whether to start a new episode instead."""
+    noise: jax.Array
+    """`[robots, steps, actions]`, added before tanh."""
+
+
+class PractisingEmitter(Emitter):
+    """An emitter that also has the simulator to itself for a while in each iteration."""
+
+    def practice(self, key: jax.Array, state: Any) -> Practice:
+        raise NotImplementedError
+
+    def learn(
+        self,
+        key: jax.Array,
+        state: Any,
+        parents: Parents,
+        practice: Practice,
+        experience: Experience,
+    ) -> Any:
+        """The next state."""
+        raise NotImplementedError
+
+
 def checked_emitters(given: Any) -> list[tuple[Emitter, float]]:
     """A user's pairs of an emitter and its share."""
     try:
@@ -105,5 +140,5 @@ def checked_emitters(given: Any) -> list[tuple[Emitter, float]]:
         )
     for emitter, _ in pairs:
         identifier(emitter.name, "emitter")
-        whole_number(emitter.episodes, f"episodes of {emitter.name}", 1, 10_000)
+        emitter.episodes = whole_number(emitter.episodes, f"episodes of {emitter.name}", 1, 10_000)
     return [(emitter, number(share, f"The share of {emitter.name}", 0)) for emitter, share in pairs]

@@ -14,9 +14,6 @@ from mocontrol.search.emitters.base import Emitter, Offspring, Parents
 from mocontrol.search.spread import spread
 from mocontrol.search.td3 import TD3
 
-GROUP_SIZE = 16
-"""Most offspring in one product. More would not fit a CPU's cache."""
-
 
 @dataclass(kw_only=True)
 class GradientEmitter(Emitter):
@@ -27,12 +24,14 @@ class GradientEmitter(Emitter):
     Attributes:
         td3: The search's learner.
         objective: Which of its critics, or which way a parent's goal is moved.
-        at_once: How many offspring a device mutates together. `None` suits a CPU.
+        group_size: Most offspring in one product. On a CPU, few enough to stay in its cache.
+        at_once: How many offspring a device mutates together. By default, one group.
         mesh: Devices to divide the offspring between.
     """
 
     td3: TD3
     objective: int = 0
+    group_size: int = 4
     at_once: int | None = None
     mesh: Mesh | None = None
     name: str = "gradient"
@@ -44,7 +43,7 @@ class GradientEmitter(Emitter):
         goals = jax.vmap(td3.goals.aim, (0, 0, None))(
             jax.random.split(aim_key, count), chosen.goals, self.objective
         )
-        size = math.gcd(GROUP_SIZE, count)
+        size = math.gcd(self.group_size, count)
         rows = jnp.arange(count) < parents.needed, chosen.genotypes, goals
         groups = [part.reshape(count // size, size, *part.shape[1:]) for part in rows]
         shared = parents.learner, td3.mutation_batches(batch_key, parents.buffer)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from mocontrol.search.container import Solutions
 from mocontrol.search.emitters.base import Emitter, Offspring, Parents
 
-TRUSTED_EPISODES = 6
+TRUSTED_EPISODES = 16
 """A member whose figures average this many episodes is not evaluated again."""
 
 
@@ -50,4 +50,5 @@ class ReevaluationEmitter(Emitter):
     def ask(self, key: jax.Array, state: None, parents: Parents, count: int) -> Offspring:
         slots, needed = doubtful_members(key, parents.members, count)
         members = parents.members.take(slots)._replace(valid=needed)
-        return Offspring(members, jnp.where(needed, slots, -1), jnp.zeros(count))
+        made = parents.offspring(members.genotypes)
+        return made._replace(solutions=members, slots=jnp.where(needed, slots, -1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -35,6 +36,7 @@ class SimdSimulator:
         self._stop_overturned, self._cores = stop_overturned, cores or usable_cores()
         self.step = Step(model, self.target, self.pairs, watch)
         self._rollouts: dict[Network, Rollout] = {}
+        self._compiling = threading.Lock()
 
     def step_once(self, states: np.ndarray, actions: np.ndarray) -> dict[str, np.ndarray]:
         """One control step from each state, on one core: the fields of `Step.layout`, by row."""
@@ -48,10 +50,11 @@ class SimdSimulator:
         return layout.split(blocks.swapaxes(1, 2).reshape(-1, layout.size)[:count])
 
     def run(self, network: Network, request: Request) -> Episodes:
-        if network not in self._rollouts:
-            self._rollouts[network] = Rollout(
-                self.model, network, self.step, self.target, strict=self._stop_overturned
-            )
+        with self._compiling:
+            if network not in self._rollouts:
+                self._rollouts[network] = Rollout(
+                    self.model, network, self.step, self.target, strict=self._stop_overturned
+                )
         rollout, count, length = self._rollouts[network], len(request.starts), request.length
         genotypes, starts = (
             np.ascontiguousarray(rows, np.float32) for rows in (request.genotypes, request.starts)

@@ -1,0 +1,171 @@
+"""An actor that learns on-policy from practice of its own, and is offered as an offspring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from mocontrol.policy import Network
+from mocontrol.search.buffer import transitions
+from mocontrol.search.container import Solutions
+from mocontrol.search.emitters.base import Offspring, Parents, Practice, PractisingEmitter
+from mocontrol.search.evaluation import Experience
+from mocontrol.search.goals import Goals
+from mocontrol.search.ppo import Ppo, PpoState, Segments
+
+STEPS = 32
+"""Of practice per robot and iteration. The robot goes on from there in the next."""
+
+ROBOTS_PER_GOAL = 8
+AVERAGING = 0.9
+
+LEAD, PATIENCE, WARM_UP = 0.1, 200, 10
+"""A member this much faster than the actor replaces it, once the actor has had this many
+iterations. For the first few after that, only the values learn."""
+
+
+class Learner(NamedTuple):
+    ppo: PpoState
+    average: Any
+    """The actor that is offered: a running mean, which falls less often."""
+    goals: jax.Array
+    states: jax.Array
+    ended: jax.Array
+    """Per robot, whether its next practice is a new episode."""
+    age: jax.Array
+    """Iterations since the actor began, or was replaced."""
+    speed: jax.Array
+    """The best first score of its recent offspring."""
+
+
+@dataclass(kw_only=True, eq=False)
+class OnPolicyEmitter(PractisingEmitter):
+    """Its offspring are the actor, held at random goals.
+
+    Attributes:
+        robots: That practise side by side.
+        state_size: The length of a robot's state.
+        episode_length: A robot starts anew, and a goal changes, about this often.
+        fall_cost: A fall costs as much as this loss of reward for ever.
+    """
+
+    ppo: Ppo
+    goals: Goals
+    network: Network
+    robots: int
+    state_size: int
+    episode_length: int
+    fall_cost: float
+    name: str = "ppo"
+
+    adapts = False
+
+    @property
+    def _groups(self) -> int:
+        return -(-self.robots // ROBOTS_PER_GOAL)
+
+    def init(self, key: jax.Array) -> Learner:
+        ppo_key, goal_key = jax.random.split(key)
+        ppo, robots = self.ppo.init(ppo_key), self._groups * ROBOTS_PER_GOAL
+        return Learner(
+            ppo=ppo,
+            average=ppo.policy["actor"],
+            goals=self.goals.sample(goal_key, (self._groups,), jnp.zeros(())),
+            states=jnp.zeros((robots, self.state_size)),
+            ended=jnp.ones(robots, bool),
+            age=jnp.int32(0),
+            speed=jnp.float32(0),
+        )
+
+    def _genotypes(self, actor: Any, goals: jax.Array) -> jax.Array:
+        fold = partial(self.ppo.actor.apply, actor, method="genotype")
+        return jax.vmap(fold)(self.goals.condition(goals))  # type: ignore[no-any-return]
+
+    def ask(self, key: jax.Array, state: Learner, parents: Parents, count: int) -> Offspring:
+        goals = self.goals.sample(key, (count,), parents.top_speed)
+        shared = goals if self.goals.size == parents.members.goals.shape[1] else None
+        return parents.offspring(self._genotypes(state.average, goals), shared)
+
+    def tell(self, state: Learner, offspring: Solutions, accepted: jax.Array) -> Learner:
+        best = jnp.nan_to_num(offspring.scores[:, 0]).max()
+        return state._replace(speed=jnp.maximum(0.995 * state.speed, best))
+
+    def practice(self, key: jax.Array, state: Learner) -> Practice:
+        policy = state.ppo.policy
+        logs = self.ppo.log_deviations(policy, self.goals.condition(state.goals))
+        draws = jax.random.normal(key, (len(state.states), STEPS, self.network.sizes[-1]))
+        return Practice(
+            genotypes=self._genotypes(policy["actor"], state.goals),
+            states=state.states,
+            anew=state.ended,
+            noise=jnp.repeat(jnp.exp(logs), ROBOTS_PER_GOAL, axis=0) * draws,
+        )
+
+    def learn(
+        self,
+        key: jax.Array,
+        state: Learner,
+        parents: Parents,
+        practice: Practice,
+        experience: Experience,
+    ) -> Learner:
+        update_key, goal_key, change_key, end_key = jax.random.split(key, 4)
+        ppo = self.ppo.update(
+            update_key,
+            state.ppo,
+            self._segments(state.goals, practice, experience),
+            self.goals.condition(state.goals),
+            move_actor=state.age >= WARM_UP,
+        )
+        finite = jnp.isfinite(optax.tree.norm((ppo.policy, ppo.value, ppo.rate)))
+        ppo = optax.tree.where(finite, ppo, state.ppo)
+        chance = STEPS / self.episode_length
+        changing = jax.random.bernoulli(change_key, chance, (self._groups, 1))
+        goals = self.goals.sample(goal_key, (self._groups,), parents.top_speed)
+        state = state._replace(
+            ppo=ppo,
+            average=optax.incremental_update(ppo.policy["actor"], state.average, 1 - AVERAGING),
+            goals=jnp.where(changing, goals, state.goals),
+            states=practice.states,
+            ended=experience.fell | jax.random.bernoulli(end_key, chance, state.ended.shape),
+            age=state.age + 1,
+        )
+        return self._adopt_if_behind(state, parents.members)
+
+    def _segments(self, goals: jax.Array, practice: Practice, experience: Experience) -> Segments:
+        each = jnp.repeat(goals, ROBOTS_PER_GOAL, axis=0)
+        steps = transitions(experience, each, 1, 1.0)
+        heads = self.goals.rewards(jnp.int32(0), steps, steps.goal)
+        reward = (heads * self.goals.weights(steps.goal)).sum(-1)
+        if experience.costs is not None:
+            reward -= experience.costs
+        fell = steps.discount[..., 0] == 0
+        # Scaled so, a value is a mean reward per step.
+        reward = jnp.where(fell, -self.fall_cost, (1 - self.ppo.settings.discount) * reward)
+        segments = Segments(
+            observation=experience.observation,
+            noise=practice.noise,
+            reward=jnp.nan_to_num(reward, posinf=0, neginf=0),
+            lived=experience.lived,
+            fell=fell,
+        )
+        return Segments(*(x.reshape(self._groups, -1, *x.shape[1:]) for x in segments))
+
+    def _adopt_if_behind(self, state: Learner, members: Solutions) -> Learner:
+        """PPO often settles on a poor gait, but improves on a good one that it is given."""
+        fastest = members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
+        behind = fastest.valid & (fastest.scores[0] > (1 + LEAD) * state.speed)
+        actor = self.ppo.actor.holding(state.average, self.network.layers(fastest.genotypes))
+        adopted = state._replace(
+            ppo=state.ppo._replace(
+                policy=state.ppo.policy | {"actor": actor}, rate=jnp.minimum(state.ppo.rate, 2e-4)
+            ),
+            average=actor,
+            age=jnp.int32(0),
+        )
+        return optax.tree.where(behind & (state.age >= PATIENCE), adopted, state)  # type: ignore[no-any-return]

@@ -1,0 +1,41 @@
+"""A model without the features that MJX most often refuses, for the search alone."""
+
+from __future__ import annotations
+
+import mujoco
+import numpy as np
+
+from mocontrol.robots import Robot
+from mocontrol.robots.feet import touches
+from mocontrol.robots.model import Model, compile_spec, load_spec
+
+
+def simplified(robot: Robot, *, euler: bool) -> tuple[Model, list[str]]:
+    """The model, and what it lacks, in words."""
+    spec, dropped = load_spec(robot), []
+    mj = compile_spec(spec)
+    floor = mj.geom(robot.floor).id
+    on_floor = [geom != floor and touches(mj, geom, floor) for geom in range(mj.ngeom)]
+    solid = np.flatnonzero(on_floor)
+    if (mj.geom_contype[solid, None] & mj.geom_conaffinity[solid]).any():
+        dropped.append("contacts with anything but the floor")
+    for index, geom in enumerate(spec.geoms):
+        geom.contype, geom.conaffinity = int(on_floor[index]), int(index == floor)
+    for pair in [
+        each for each in spec.pairs if robot.floor not in (each.geomname1, each.geomname2)
+    ]:
+        spec.delete(pair)
+        dropped.append("contacts with anything but the floor")
+    if mj.opt.cone == mujoco.mjtCone.mjCONE_ELLIPTIC:
+        spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_PYRAMIDAL, 1
+        dropped.append("elliptic friction cones")
+    if mj.geom_margin.any():
+        for geom in spec.geoms:
+            geom.margin = geom.gap = 0
+        dropped.append("contact margins")
+    if mj.opt.solver == mujoco.mjtSolver.mjSOL_PGS or mj.opt.noslip_iterations:
+        spec.option.solver, spec.option.noslip_iterations = mujoco.mjtSolver.mjSOL_NEWTON, 0
+        dropped.append("its own choice of solver")
+    for sensor in list(spec.sensors):  # No controller reads them.
+        spec.delete(sensor)
+    return Model(robot, euler=euler, spec=spec), list(dict.fromkeys(dropped))

@@ -1,0 +1,178 @@
+"""From a run's settings to its emitters, and how they divide a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+
+from mocontrol.errors import InputError
+from mocontrol.hardware.devices import Hardware
+from mocontrol.hardware.memory import ACCELERATOR_CHUNK
+from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.robots.model import Model
+from mocontrol.search.emitters import rhythm
+from mocontrol.search.emitters.actor import ExplorationEmitter, InjectionEmitter
+from mocontrol.search.emitters.base import Emitter
+from mocontrol.search.emitters.confirmation import ConfirmationEmitter
+from mocontrol.search.emitters.genetic import IsoLineEmitter
+from mocontrol.search.emitters.gradient import GradientEmitter
+from mocontrol.search.emitters.on_policy import OnPolicyEmitter
+from mocontrol.search.emitters.reevaluation import ReevaluationEmitter
+from mocontrol.search.emitters.strategy import StrategyEmitter
+from mocontrol.search.goals import Goals, Preferences, Targets
+from mocontrol.search.ppo import Ppo, PpoSettings
+from mocontrol.search.td3 import TD3
+from mocontrol.settings.algorithms import ALGORITHMS
+from mocontrol.settings.schema import Settings
+from mocontrol.task import Task
+from mocontrol.training.oscillators import Oscillators
+
+Counted = list[tuple[Emitter, int]]
+"""Emitters, each with its episodes of a batch."""
+
+CELL_GENERATIONS = 20
+
+
+def uses_bfloat16(settings: Settings, hardware: Hardware) -> bool:
+    if settings.precision == "auto":
+        return hardware.has_bfloat16
+    return settings.precision == "bfloat16"
+
+
+def targets(settings: Settings, task: Task) -> Targets:
+    shared = {each.name for each in fields(Targets)} - {"objectives", "dimensions"}
+    return Targets(
+        objectives=len(task.objectives),
+        dimensions=len(task.descriptor.names),
+        **settings.model_dump(include=shared),
+    )
+
+
+@dataclass(frozen=True)
+class Parts:
+    settings: Settings
+    task: Task
+    hardware: Hardware
+    td3: TD3 | None
+    centroids: np.ndarray
+
+    def emitters(self, own: Sequence[tuple[Emitter, float]]) -> Counted:
+        """In order of use to the critics, since the first episodes of a batch are replayed.
+
+        Mutation gets what the others leave.
+        """
+        s, users = self.settings, [(each, self._own(each, share)) for each, share in own]
+        batch = s.batch_size - sum(episodes for _, episodes in users)
+        actors, others = self._actors(batch), self._others(batch)
+        mutated = batch - sum(episodes for _, episodes in actors + others)
+        if s.rhythms and mutated > rhythm.FEWEST_OFFSPRING:
+            count = max(int(s.rhythms * batch), rhythm.FEWEST_OFFSPRING)
+            others.append((self._rhythm(), min(count, mutated - 1)))
+            mutated -= others[-1][1]
+        gradients = self._gradients()
+        each = int(mutated * (1 - s.genetic_share) + 1e-6) // max(len(gradients), 1)
+        genetic = IsoLineEmitter(
+            iso_sigma=s.iso_sigma, line_sigma=s.line_sigma, sigma_range=s.sigma_range
+        )
+        return [
+            *actors,
+            *((emitter, each) for emitter in gradients),
+            (genetic, mutated - each * len(gradients)),
+            *others,
+            *users,
+        ]
+
+    def _own(self, emitter: Emitter, share: float) -> int:
+        if not (episodes := _episodes(emitter, share, self.settings.batch_size)):
+            raise InputError(
+                f"A share of {share:g} of a batch of {self.settings.batch_size} leaves the emitter "
+                f"{emitter.name!r} no offspring. Raise its share, or batch_size."
+            )
+        return episodes
+
+    def _actors(self, batch: int) -> Counted:
+        s, shares = self.settings, list[tuple[Emitter, float]]()
+        if self.td3:
+            explorers = ExplorationEmitter(td3=self.td3, noise=s.exploration_noise)
+            shares.append((explorers, s.exploration_share))
+            shares.append((InjectionEmitter(td3=self.td3), s.injection_share))
+        if s.ppo_share:
+            shares.append((self._on_policy(), s.ppo_share))
+        return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
+
+    def _others(self, batch: int) -> Counted:
+        s, task = self.settings, self.task
+        strategy = partial(
+            StrategyEmitter,
+            genes=task.network.genes,
+            dimensions=len(task.descriptor.names),
+            rate=s.es_rate,
+        )
+        shares = [
+            (ReevaluationEmitter(), s.reevaluation_share),
+            (ConfirmationEmitter(episodes=s.confirmation_episodes), s.confirmation_share),
+        ]
+        climbers = [
+            (strategy(), s.es_share),
+            (strategy(generations=CELL_GENERATIONS, name="cell-es"), s.cell_es_share),
+        ]
+        # A strategy needs its centre and a pair of trials.
+        shares += [(emitter, share) for emitter, share in climbers if share * batch >= 3]
+        return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
+
+    def _gradients(self) -> list[Emitter]:
+        if not self.td3:
+            return []
+        improved, accelerator = ALGORITHMS[self.settings.algo].gradients, self.hardware.accelerator
+        return [
+            GradientEmitter(
+                td3=self.td3,
+                objective=index,
+                at_once=ACCELERATOR_CHUNK if accelerator else None,
+                mesh=self.hardware.mesh(),
+                name=f"gradient-{name}",
+            )
+            for index, name in enumerate(
+                self.settings.objectives if improved == "each" else [improved]
+            )
+        ]
+
+    def _on_policy(self) -> Emitter:
+        s, task, seconds = self.settings, self.task, self.task.robot.step_seconds
+        goals: Goals = Preferences(len(task.objectives), s.alive_bonus)
+        if s.objectives[0] == "speed":
+            goals = targets(s, task)
+        ppo = PpoSettings(
+            discount=max(1 - seconds / s.ppo_horizon, 0.5),
+            trace_decay=(1 - 0.14 / s.ppo_horizon) ** ((seconds / 0.05) ** 0.5),
+            noise=s.ppo_noise,
+            entropy=s.ppo_entropy,
+            divergence=s.ppo_divergence,
+            bfloat16=uses_bfloat16(s, self.hardware),
+        )
+        return OnPolicyEmitter(
+            ppo=Ppo(task.network.sizes, goals.size, ppo),
+            goals=goals,
+            network=task.network,
+            robots=s.ppo_robots,
+            state_size=task.robot.state_size,
+            episode_length=max(s.episode_length, 500),
+            fall_cost=s.fall_cost,
+        )
+
+    def _rhythm(self) -> Emitter:
+        family = Oscillators(Model(self.task.robot), self.task.network)
+        return rhythm.RhythmEmitter(
+            first=family.trot,
+            genotype=partial(family.genotype, xp=jnp),
+            centroids=self.centroids,
+            least_speed=1.06 * WALKING_SPEED * self.task.duration,
+        )
+
+
+def _episodes(emitter: Emitter, share: float, batch: int) -> int:
+    return int(share * batch / emitter.episodes + 1e-6) * emitter.episodes

@@ -1,0 +1,138 @@
+"""Confirmation, the evolution strategy and PPO, on problems whose answers are known."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from mocontrol import qd
+from mocontrol.policy import act
+from mocontrol.search.emitters.base import Parents
+from mocontrol.search.emitters.confirmation import ConfirmationEmitter, improvement, shortlist
+from mocontrol.search.emitters.on_policy import PATIENCE, STEPS, OnPolicyEmitter
+from mocontrol.search.emitters.strategy import StrategyEmitter
+from mocontrol.search.goals import Preferences
+from mocontrol.search.ppo import Ppo, PpoSettings, Segments, advantages
+
+KEY = jax.random.PRNGKey(0)
+
+
+def solutions(scores, places, valid=True, genes=1):
+    empty = qd.Solutions.empty(len(scores), genes=genes, objectives=2, dimensions=1)
+    return empty._replace(
+        scores=jnp.array(scores, float),
+        descriptors=jnp.array(places, float)[:, None],
+        valid=jnp.broadcast_to(jnp.array(valid), len(scores)),
+    )
+
+
+def test_a_lucky_newcomer_evicts_nobody_and_a_good_one_enters_on_its_later_episodes():
+    emitters = [(qd.IsoLineEmitter(), 1), (ConfirmationEmitter(episodes=2), 2)]
+    search = qd.Scheduler(
+        qd.Archive([[0.5]], 4), emitters, initial=np.zeros((2, 1)), objectives=2, batch_size=3
+    )
+
+    def iterate(newcomer, *confirming):
+        genotypes = search.ask()
+        search.tell(np.repeat([[newcomer], *np.c_[list(confirming)]], 2, axis=1), np.zeros((3, 1)))
+        (front,) = search.fronts()
+        return genotypes, front
+
+    iterate(5, 5, 5)
+    lucky, front = iterate(9, 0, 0)
+    assert front.scores.tolist() == [[5, 5]]
+    good, front = iterate(8, 3.5, 4.5)
+    assert good[1] == good[2] == lucky[0] and front.scores.tolist() == [[5, 5]]
+    _, front = iterate(20, 5, 7)
+    assert (front.scores.tolist(), front.emitters) == ([[6, 6]], ["genetic"])
+    assert front.genotypes[0] == good[0]
+    assert iterate(0, 9, 20)[1].scores.tolist() == [[6, 6]]  # Better on average, but erratic.
+
+
+def test_the_shortlist_takes_each_cells_best_before_any_second_best():
+    archive = qd.Archive([[0.1], [0.5], [0.9]], 2)
+    members = solutions([[0, 4], [2, 0]] * 3, [0] * 6, valid=[True] * 4 + [False] * 2)
+    newcomers = solutions([[3, 5], [2, 4], [1, 1], [1, -2], [0, 0]], [0.1, 0.1, 0.5, 0.5, 0.9])
+    gains = improvement(archive, members, newcomers.scores, jnp.array([0, 0, 1, 1, 2]))
+    assert gains.tolist() == [1.25, 1, 0.25, -0.5, np.inf]
+    assert shortlist(archive, members, newcomers, 5).tolist() == [4, 0, 2, 1, 3]
+
+
+@pytest.mark.parametrize("generations", [0, 50])
+def test_the_strategy_climbs_and_in_a_cell_stays_where_it_began(generations):
+    strategy = StrategyEmitter(genes=20, dimensions=1, rate=1, generations=generations)
+    search = qd.Scheduler(
+        qd.Archive([[0.5]], 1), [(strategy, 1)], initial=np.zeros((41, 20)), objectives=2
+    )
+    for _ in range(50):
+        x = search.ask()
+        score = 3 - ((x - 0.3) ** 2).sum(1, keepdims=True)
+        search.tell(np.c_[score, score], x[:, :1])
+    centre = x[0]
+    assert centre[1:].mean() == pytest.approx(0.3, abs=0.05)
+    assert centre[0] == pytest.approx(0 if generations else 0.3, abs=0.1)
+
+
+def test_advantages_worked_example():
+    lived, fell = jnp.array([[1, 1, 1], [1, 1, 0]], bool), jnp.array([[0, 0, 0], [0, 1, 0]], bool)
+    segments = Segments(None, None, jnp.array([[1.0, 2, 3]] * 2), lived, fell)
+    found = advantages(segments, jnp.array([[4.0, 2, 2, 8]] * 2), discount=0.5, decay=0.5)
+    # Surprises of -2, 1 and 5; with the fall, -2 and 0.
+    assert found.tolist() == [[-2 + 0.25 * 2.25, 1 + 0.25 * 5, 5], [-2, 0, 0]]
+
+
+NETWORK = qd.Network((1, 8, 1), (0,), (1,))
+
+
+def on_policy():
+    settings = PpoSettings(
+        discount=0.5, trace_decay=0.5, noise=0.3, entropy=0, divergence=0.05, value_hidden=(8,)
+    )
+    return OnPolicyEmitter(
+        ppo=Ppo(NETWORK.sizes, 2, settings),
+        goals=Preferences(2, 0.0),
+        network=NETWORK,
+        robots=64,
+        state_size=1,
+        episode_length=STEPS,
+        fall_cost=0,
+    )
+
+
+def practise(emitter, state, members, iterations):
+    """The first objective wants the action 0.6, and the second -0.6."""
+    parents = Parents(None, members, None, None, None, jnp.float32(1))
+
+    def iterate(state, key):
+        practice_key, learn_key = jax.random.split(key)
+        practice = emitter.practice(practice_key, state)
+        means = jax.vmap(lambda genotype: act(NETWORK.layers(genotype), jnp.ones(1), jnp))
+        outputs = jnp.arctanh(jnp.repeat(means(practice.genotypes), 8, axis=0))
+        action = jnp.tanh(outputs[:, None] + practice.noise)
+        experience = qd.Experience(
+            observation=jnp.ones((64, STEPS + 1, 1)),
+            action=action,
+            rewards=-((action - jnp.array([0.6, -0.6])) ** 2),
+            descriptors=0 * action,
+            lived=jnp.ones((64, STEPS), bool),
+            fell=jnp.zeros(64, bool),
+        )
+        return emitter.learn(learn_key, state, parents, practice, experience), None
+
+    state, _ = jax.lax.scan(iterate, state, jax.random.split(KEY, iterations))
+    parents = Parents(None, members._replace(goals=jnp.zeros((1, 2))), None, None, None, 1)
+    return emitter.ask(KEY, state, parents, 12).solutions
+
+
+def test_ppo_learns_the_best_action_for_each_goal():
+    emitter, nobody = on_policy(), solutions([[0, 0]], [0], False, NETWORK.genes)
+    offspring = practise(emitter, emitter.init(KEY), nobody, 100)
+    actions = [act(NETWORK.layers(genotype), np.ones(1))[0] for genotype in offspring.genotypes]
+    np.testing.assert_allclose(actions, offspring.goals @ np.array([0.6, -0.6]), atol=0.15)
+
+
+def test_ppo_takes_over_a_member_that_is_well_ahead_of_it():
+    emitter, genotype = on_policy(), NETWORK.random(np.random.default_rng(0), 1)
+    ahead = solutions([[5, 0]], [0])._replace(genotypes=jnp.array(genotype))
+    state = emitter.init(KEY)._replace(age=jnp.int32(PATIENCE), speed=jnp.float32(4))
+    np.testing.assert_allclose(practise(emitter, state, ahead, 1).genotypes, genotype[[0] * 12])
