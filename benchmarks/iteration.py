@@ -11,23 +11,20 @@ import argparse
 import json
 import statistics
 import subprocess
-from dataclasses import replace
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-import mujoco
 import numpy as np
-from mujoco import rollout
 from workload import peak_bytes, prepare, timed
 
 from mocontrol.hardware.devices import Hardware
+from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.networks import product
 from mocontrol.search.state import State
 from mocontrol.settings.resolve import parse_overrides
-from mocontrol.simulators import usable_cores
 from mocontrol.training.engine import Engine, fetch
 
 
@@ -49,71 +46,44 @@ def learning_flops(engine: Engine) -> tuple[float, float]:
     )
     climb = 2 * critic + 3 * policy
     training = td3.goals.learners * s.critic_steps * (8 * critic + policy + climb / s.policy_delay)
-    return training, (
-        sum(engine.search.batch.gradient) - td3.goals.learners
-    ) * s.gradient_steps * climb
-
-
-def bare_physics(engine: Engine, actions: np.ndarray) -> float:
-    """Seconds for `mujoco.rollout` to replay the batch's actions, in calls of 32 whole episodes."""
-    model = engine.simulator.model  # type: ignore[attr-defined]
-    data = [mujoco.MjData(model.mj) for _ in range(usable_cores())]
-    start = np.r_[0, model.pose, np.zeros(model.mj.nv)]
-    parts = np.array_split(actions, max(1, len(actions) // 32))
-
-    def replay() -> None:
-        for part in parts:
-            rollout.rollout(model.mj, data, start, np.repeat(part, model.robot.frame_skip, axis=1))
-
-    return timed(replay, 1, warm=False)
+    search = engine.search
+    mutants = sum(
+        count - 1  # One offspring is the actor itself.
+        for emitter, count in zip(search.emitters, search.shares.counts, strict=True)
+        if isinstance(emitter, GradientEmitter)
+    )
+    return training, mutants * s.gradient_steps * climb
 
 
 def phases(engine: Engine, state: State) -> list[tuple[str, float, float | None]]:
-    """Each phase alone: its name, its seconds, and the seconds of its bare work."""
-    search, breed, task = engine.search, engine.founders(None), engine.task
-    offspring, request = jax.block_until_ready(engine.generate(state, breed))
-    generating = timed(lambda: engine.generate(state, breed), 1, warm=False)
-    genetic = jax.jit(replace(search, variation=replace(search.variation, td3=None)).generate)
-    select = jax.jit(
-        lambda state: search.container.select(state.key, state.members, (2, search.batch.size))
-    )
-    varying, selecting = timed(lambda: genetic(state, breed), 5), timed(lambda: select(state), 5)
+    """Each phase alone: its name, its seconds, and the seconds of its bare products."""
+    search, breed = engine.search, engine.initial(None)
+    offspring, request = engine.generate(state, breed)
+    mutation = timed(lambda: engine.generate(state, breed), 3, warm=False)
+    if not engine.simulator.on_device:
+        request = fetch(request)
+    physics = timed(lambda: engine.simulator.run(engine.task.network, request), 3)
+    training = timed(lambda: engine.train(state), 3)
 
-    found: list[Any] = []
-    if engine.simulator.on_device:
-        physics, bare = (
-            timed(
-                lambda: (
-                    found.append(engine.simulator.run(task.network, *request[:2], task.length))
-                    or found
-                ),
-                1,
-            ),
-            None,
-        )
-    else:
-        physics = timed(lambda: found.append(engine.simulate(*fetch(request))), 1, warm=False)
-        bare = bare_physics(engine, found[0].action)
-    experience = task.experience(engine.place(found[0]), jnp)
-    speed = np.random.default_rng(1).uniform(-5e5, 5e5, search.batch.size).astype(np.float32)
-    experience = experience._replace(scores=jnp.c_[speed, -speed])  # All on the fronts.
-    training = timed(lambda: engine.train(state), 1)
+    episodes = engine.place(engine.simulator.run(engine.task.network, request))
+    speed = np.random.default_rng(1).uniform(-5e5, 5e5, search.batch_size).astype(np.float32)
+    evaluation = engine.task.evaluation(episodes, search.replayed, jnp)
+    evaluation = evaluation._replace(scores=jnp.c_[speed, -speed])  # All on the fronts.
     states = [state]
 
-    def in_place(method: Any) -> float:
+    def in_place(method: Callable[..., State]) -> float:
         step = jax.jit(method, donate_argnums=0)
-        return timed(lambda: states.append(step(states.pop(), offspring, experience)) or states, 1)
+        return timed(lambda: states.append(step(states.pop(), offspring, evaluation)) or states, 3)
 
     assert search.td3
     rate = product_rate(search.td3.settings.bfloat16)
     critic_flops, mutation_flops = learning_flops(engine)
     return [
-        ("physics", physics, bare),
-        ("gradient mutation", generating - varying, mutation_flops / rate),
+        ("physics", physics, None),
+        ("selection and mutation", mutation, mutation_flops / rate),
         ("critic training", training, critic_flops / rate),
         ("buffer", in_place(search.store), None),
-        ("genetic variation", varying - selecting, None),
-        ("selection and insertion", selecting + in_place(search.add), None),
+        ("insertion", in_place(search.add), None),
     ]
 
 
@@ -140,7 +110,7 @@ def main() -> None:
         )
 
     engine, *states = prepare(arguments.robot, parse_overrides(arguments.set))
-    breed = engine.founders(None)
+    breed = engine.initial(None)
     whole = timed(
         lambda: states.append(engine.step(states.pop(), breed)) or states,
         arguments.repeats,

@@ -20,7 +20,7 @@ def measure(cells: int, batch: int) -> None:
     from workload import peak_bytes, prepare, timed
 
     engine, *states = prepare("ant", BASE | {"cells": cells, "batch_size": batch})
-    breed = engine.founders(None)
+    breed = engine.initial(None)
     seconds = timed(
         lambda: states.append(engine.step(states.pop(), breed)) or states, 2, warm=False
     )

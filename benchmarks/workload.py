@@ -12,11 +12,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from mocontrol.objectives import builtin_objective, foot_contacts
+from mocontrol.hardware.devices import Hardware, configure_jax
 from mocontrol.robots import builtin
 from mocontrol.search.state import State
 from mocontrol.settings.resolve import resolve
-from mocontrol.training import build, hardware
+from mocontrol.training import build
 from mocontrol.training.engine import Engine
 
 
@@ -36,20 +36,20 @@ def peak_bytes() -> int:
 
 
 def prepare(robot_name: str, given: dict[str, Any]) -> tuple[Engine, State]:
-    hardware.configure_jax(share_cores=False)
-    machine = hardware.Hardware.detect()
-    # No robot may fall: episodes that end early would flatter the `mujoco` simulator.
+    configure_jax(share_cores=False)
+    machine = Hardware.detect()
+    # No robot may fall: episodes that end early would flatter the simulator.
     robot = replace(builtin(robot_name), healthy_height=None, healthy_tilt=None, healthy_state=None)
     settings = resolve(robot, {"preset": "paper"} | given, accelerator=machine.accelerator)
-    objectives = tuple(builtin_objective(robot, name) for name in settings.objectives)
-    network, rng = build.new_network(settings, robot), np.random.default_rng(0)
-    engine = build.build_engine(settings, robot, network, objectives, foot_contacts(robot), machine)
-    state = engine.step(engine.init(0), engine.founders(network.random(rng, settings.batch_size)))
+    task, rng = build.build_task(settings, robot), np.random.default_rng(0)
+    engine, _ = build.build_engine(settings, task, machine)
+    initial = engine.initial(task.network.random(rng, settings.batch_size))
+    state = engine.step(engine.step(engine.init(0), initial), engine.initial(None))
 
     # Full fronts are the costly case for insertion: every newcomer evicts someone.
     capacity = len(state.members.valid)
     along = rng.uniform(0, 1e6, capacity).astype(np.float32)
-    genotypes = network.random(rng, 64)[np.arange(capacity) % 64]
+    genotypes = task.network.random(rng, 64)[np.arange(capacity) % 64]
     full = {
         "scores": np.c_[along - 5e5, 5e5 - along],
         "valid": np.ones(capacity, bool),

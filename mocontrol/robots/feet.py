@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import mujoco
 import numpy as np
 
@@ -28,7 +30,7 @@ def resolve_feet(
     mj, resolved = compile_spec(spec), dict[str, str | list[str]]()
     taken: dict[int, str] = {}
     for foot, parts in feet.items():
-        names = parts if isinstance(parts, list) else [parts]
+        names: list[Any] = parts if isinstance(parts, list) else [parts]
         if not names or not all(isinstance(name, str) for name in names):
             raise InputError(
                 f'The foot {foot!r} must be a geom, a body or a list of them, like ["toe", "heel"].'
@@ -87,7 +89,7 @@ def clearances(mj: mujoco.MjModel, pose: np.ndarray, floor: str) -> tuple[np.nda
     mujoco.mj_kinematics(mj, data)
     heights = np.full(mj.ngeom, np.inf)
     for geom in np.flatnonzero(mj.body_rootid[mj.geom_bodyid] == 1):
-        if touches(mj, geom, ground):
+        if touches(mj, int(geom), ground):
             heights[geom] = mujoco.mj_geomDistance(mj, data, ground, geom, 100, None)
     return heights, np.array(data.xpos)
 

@@ -178,7 +178,7 @@ def _guess_motors(guess: Guess, mj: mujoco.MjModel, folder: Path) -> Robot:
         guess.set("energy", "power", "The energy objective is the motors' mechanical power, in W.")
         if not servos(mj).any():
             reason = """Its motors take torques, and it collapses without them, so a PD layer makes
-                them servos. Set stiffness (N m/rad) and damping (N m s/rad) here to choose gains."""
+                them servos. Set stiffness (N m/rad) and damping (N m s/rad) to choose gains."""
             guess.set("pd", {}, reason)
         robot = robot_from(guess.values, folder)
     return robot

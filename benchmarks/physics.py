@@ -1,0 +1,116 @@
+"""Times `simd` against MuJoCo: bare control steps on one core, and whole episodes on all.
+
+    python benchmarks/physics.py [ROBOT ...]
+
+The states and the episodes are those of each robot's bundled controllers, under the model's own
+integrator. Each figure is the best of a few tries, since other work only ever adds time.
+"""
+
+from __future__ import annotations
+
+import sys
+import timeit
+from collections.abc import Callable
+
+import mujoco
+import numpy as np
+from mujoco import rollout
+
+from mocontrol.repertoire import store
+from mocontrol.repertoire.locate import bundled_folder
+from mocontrol.robots import EPISODE_STEPS, ROBOTS
+from mocontrol.robots.model import Model
+from mocontrol.simulators.episodes import Request, Simulator
+from mocontrol.simulators.native import NativeSimulator
+from mocontrol.simulators.simd.machine import Target, aligned_zeros
+from mocontrol.simulators.simd.simulator import SimdSimulator
+
+STATES = 4096
+SIMD_EPISODES, MUJOCO_EPISODES = 512, 64
+
+
+def least_seconds(work: Callable[[], object], tries: int = 3) -> float:
+    return min(timeit.repeat(work, number=1, repeat=tries))
+
+
+def episodes_of(bundled: store.Stored, model: Model, count: int, length: int) -> Request:
+    rows = np.linspace(0, len(bundled.genotypes) - 1, count).astype(int)
+    return Request(bundled.genotypes[rows], model.robot.starts(range(count), model.rest), length)
+
+
+def walking_states(bundled: store.Stored, simd: SimdSimulator) -> tuple[np.ndarray, np.ndarray]:
+    """States in mid-stride, each with the action that its controller takes there."""
+    request = episodes_of(bundled, simd.model, STATES, 200)
+    states = simd.run(bundled.network, request).final
+    step = simd.run(bundled.network, Request(request.genotypes, states, 1, recorded=STATES))
+    assert step.trajectories
+    return states, step.trajectories.action[:, 0]
+
+
+def mujoco_steps(model: Model, states: np.ndarray, actions: np.ndarray) -> tuple[float, np.ndarray]:
+    """Control steps a second, and the positions that they end at."""
+    data, timed_states = mujoco.MjData(model.mj), np.c_[np.zeros(len(states)), states]
+    controls = np.repeat(actions[:, None], model.robot.frame_skip, axis=1).astype(float)
+
+    def step() -> np.ndarray:
+        return rollout.rollout(model.mj, data, timed_states, controls)[0]
+
+    return len(states) / least_seconds(step), step()[:, -1, 1 : 1 + model.mj.nq]
+
+
+def simd_steps(simd: SimdSimulator, states: np.ndarray, actions: np.ndarray) -> float:
+    layout, width = simd.step.layout, simd.target.width
+    rows = np.zeros((len(states), layout.size), np.float32)
+    rows[:, : states.shape[1]], rows[:, layout["action"]] = states, actions
+    first = np.ascontiguousarray(rows.reshape(-1, width, layout.size).swapaxes(1, 2))
+    blocks = aligned_zeros(*first.shape)
+
+    def step() -> None:
+        blocks[:] = first
+        simd.step.kernel(blocks, len(blocks))
+
+    return len(states) / least_seconds(step, 20)
+
+
+def episode_steps(simulator: Simulator, bundled: store.Stored, model: Model, count: int) -> float:
+    request = episodes_of(bundled, model, count, EPISODE_STEPS)
+    steps = simulator.run(bundled.network, request).totals.steps.sum()
+    return float(steps / least_seconds(lambda: simulator.run(bundled.network, request), 2))
+
+
+def row(name: str) -> list[str]:
+    model, bundled = Model(ROBOTS[name]), store.read(bundled_folder() / name)
+    simd = SimdSimulator(model)
+    states, actions = walking_states(bundled, simd)
+    theirs, positions = mujoco_steps(model, states, actions)
+    ours, avx2 = simd_steps(simd, states, actions), ""
+    if "+avx2" in simd.target.features.split(","):
+        target = Target(simd.target.triple, "x86-64-v3", "+avx,+avx2,+fma")
+        avx2 = f"{simd_steps(SimdSimulator(model, target=target), states, actions) / theirs:.0f}x"
+    errors = abs(simd.step_once(states, actions)["qpos"] - positions).max(1)
+    whole = episode_steps(simd, bundled, model, SIMD_EPISODES)
+    native = episode_steps(NativeSimulator(model), bundled, model, MUJOCO_EPISODES)
+    return [
+        name,
+        f"{ours / 1000:,.0f}k",
+        f"{ours / theirs:.0f}x",
+        avx2,
+        f"{np.quantile(errors, 0.99):.0e}",
+        f"{whole / 1000:,.0f}k",
+        f"{whole / native:.0f}x",
+    ]
+
+
+def main() -> None:
+    print(f"{Target.host().cpu}, {Target.host().width} lanes")
+    print(
+        "| robot | bare steps/s | over `mujoco.rollout` | with AVX2 | error in `qpos` "
+        "| steps/s in episodes | over `mujoco` |"
+    )
+    print("|---" * 7 + "|")
+    for name in sys.argv[1:] or ROBOTS:
+        print(f"| {' | '.join(row(name))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
