@@ -36,5 +36,7 @@ def run(problem: dict[str, np.ndarray], seed: int) -> tuple[np.ndarray, float]:
 
 if __name__ == "__main__":
     given = dict(np.load(sys.argv[1]))
-    scores, seconds = zip(*(run(given, seed) for seed in range(len(given["initials"]))), strict=True)
+    scores, seconds = zip(
+        *(run(given, seed) for seed in range(len(given["initials"]))), strict=True
+    )
     np.savez(sys.argv[1], scores=scores, seconds=seconds)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 
 import typer
 
 from mocontrol import MocontrolError, TrainingInterrupted, __version__
 
-from . import deploy, doctor, experiments, init, inventory, pick, train
+from . import deploy, doctor, experiments, help, init, inventory, pick, train
 
 app = typer.Typer(
     help="Train a repertoire of walking controllers, pick one, and run it in Gymnasium.",
@@ -35,20 +36,25 @@ def _options(
     pass
 
 
-app.command()(train.train)
-app.command()(train.finish)
-app.command()(init.init)
-app.command()(pick.pick)
-app.command()(deploy.run)
-app.command()(deploy.export)
-app.command()(deploy.adapt)
-app.command("list")(inventory.list_repertoires)
-app.command()(inventory.info)
-app.command()(experiments.report)
-app.command()(experiments.compare)
-app.command()(experiments.grid)
-app.command()(doctor.doctor)
-app.command()(doctor.benchmark)
+def _add(function: Callable[..., None], *examples: str) -> None:
+    """An example starts with the command's name."""
+    app.command(examples[0].split()[0], cls=help.Command, epilog=help.examples(*examples))(function)
+
+
+_add(train.train, "train ant", "train scene.xml --minutes 5", "train ant --from bundled:ant")
+_add(train.finish, "finish runs/my-ant")
+_add(init.init, "init scene.xml --out go1.toml")
+_add(pick.pick, "pick ant --speed-weight 0.7", "pick walker2d --descriptor 0.3,0.6 --min-speed 1")
+_add(deploy.run, "run hopper --speed-weight 1 --video hopper.mp4", "run ant.npz --episodes 20")
+_add(deploy.export, "export ant --speed-weight 0.7 --out ant.onnx")
+_add(deploy.adapt, "adapt ant --disable front_left")
+_add(inventory.list_repertoires, "list --json")
+_add(inventory.info, "info walker2d", "info ant.npz")
+_add(experiments.report, "report ant --out ant.html")
+_add(experiments.compare, "compare study --out figures")
+_add(experiments.grid, "grid --out study --robots hopper --algos mome-pgx,mome --seeds 0-4")
+_add(doctor.doctor, "doctor")
+_add(doctor.benchmark, "benchmark ant")
 
 
 def main() -> None:

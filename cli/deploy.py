@@ -9,41 +9,52 @@ from typing import Annotated, Any
 import typer
 
 import mocontrol
+from mocontrol.text import whole_number
 
 from . import options, wording
 
+MAX_SEED, MAX_EPISODES = 2**62, 100_000
+
 Seed = Annotated[
-    int, typer.Option(metavar="S", min=0, max=2**62, help="Seed of the first episode.")
+    str, typer.Option(metavar="S", help="Seed of the first episode. Default 0.", show_default=False)
 ]
+
+
+def _count(help: str) -> Any:
+    return typer.Option(metavar="N", help=help, show_default=False)
 
 
 @options.picks
 def run(
-    repertoire: options.Which = None,
+    repertoire: options.WhichOrFile = None,
     *,
     preference: options.Preference,
     id: options.Id = None,
-    episodes: Annotated[
-        int, typer.Option(metavar="N", min=1, max=100_000, help="Episodes to run.")
-    ] = 5,
-    seed: Seed = 0,
+    episodes: Annotated[str, _count("Episodes to run. Default 5.")] = "5",
+    seed: Seed = "0",
     video: Annotated[
         str | None, typer.Option(metavar="FILE", help="Film the first episode: .mp4 or .gif.")
+    ] = None,
+    size: Annotated[
+        str | None, typer.Option(metavar="WxH", help="Of the video, in pixels. Default 480x320.")
     ] = None,
     render: Annotated[bool, typer.Option("--render", help="Watch in MuJoCo's viewer.")] = False,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Run a controller in Gymnasium, and compare it with its stored figures."""
+    """Run a controller in Gymnasium, and check its figures."""
     from mocontrol.outputs import output_path
     from mocontrol.runtime import video as drawing
 
-    loaded = mocontrol.load(repertoire)
-    agent = options.chosen_agent(loaded, id, preference)
+    seeds = _seeds(seed, episodes)
+    agent, heading, source = _controller(repertoire, id, preference)
     if render and (video or not drawing.has_display()):
         raise mocontrol.InputError(
             "--render needs a display, and cannot go with --video. Use --video FILE alone."
         )
+    if size and not video:
+        raise mocontrol.InputError("--size is the size of a video. Add --video FILE.")
+    pixels = drawing.frame_size(size)
     film = output_path(video, drawing.SUFFIXES, overwrite=force) if video else None
     if film:
         drawing.prepare_offscreen()
@@ -51,27 +62,45 @@ def run(
     from mocontrol.runtime.trials import run_episodes, summarise
 
     with agent.make_env(render_mode="human" if render else None) as env:
-        seeds, trials = list(range(seed, seed + episodes)), []
+        trials = []
         if film:
-            recorder = drawing.Recorder(env, film)
-            trials = run_episodes(agent, env, [seeds.pop(0)], lambda _: recorder.capture())
+            recorder = drawing.Recorder(env, film, pixels)
+            trials = run_episodes(agent, env, seeds[:1], lambda _: recorder.capture())
             recorder.save()
-        trials += run_episodes(agent, env, seeds)
-    measured, stored = summarise(trials), wording.agent_json(loaded, agent)
+        trials += run_episodes(agent, env, seeds[len(trials) :])
+    measured, stored = summarise(trials), wording.agent_json(agent) | source
     if json:
-        identity = {
-            name: stored[name] for name in ("id", "robot", "repertoire", "source", "env_id")
-        }
+        identity = {name: stored[name] for name in ("id", "robot", "env_id")} | source
         options.print_json(
             identity | measured | {"stored": stored, "trials": [asdict(trial) for trial in trials]}
         )
         return
-    print(wording.source_line(loaded))
-    print(f"Controller {agent.id} in {agent.env_id}, seeds {seed} to {seed + episodes - 1}:")
+    print(heading)
+    print(f"Controller {agent.id} in {agent.env_id}, seeds {seeds[0]} to {seeds[-1]}:")
     print(wording.table(_comparison(measured, stored, tuple(agent.origin.robot.feet))))
     for line in (agent.origin.caveat, film and f"Wrote {film}"):
         if line:
             print(line)
+
+
+def _seeds(seed: str, episodes: str) -> range:
+    first = whole_number(seed, "--seed", 0, MAX_SEED)
+    return range(first, first + whole_number(episodes, "--episodes", 1, MAX_EPISODES))
+
+
+def _controller(
+    which: str | None, id: str | None, preference: options.Preference
+) -> tuple[mocontrol.Agent, str, dict[str, Any]]:
+    """With where it is from, as a line and as JSON."""
+    if agent := options.exported_agent(which):
+        if id is not None or preference.given():
+            raise mocontrol.InputError(
+                f"{which} holds one controller. Leave out the options that pick one."
+            )
+        return agent, f"Controller: {which}", {"file": which}
+    loaded = mocontrol.load(which)
+    agent = options.chosen_agent(loaded, id, preference)
+    return agent, wording.source_line(loaded), wording.repertoire_json(loaded)
 
 
 def _comparison(
@@ -121,7 +150,7 @@ def export(
     print(
         wording.source_line(loaded),
         f"Wrote controller {agent.id} to {out}",
-        *wording.agent_lines(loaded, agent),
+        *wording.agent_lines(agent, loaded),
         sep="\n",
     )
 
@@ -136,20 +165,23 @@ def adapt(
         list[str] | None,
         typer.Option(metavar="PART=SHARE", help="A motor or leg, and the share of torque left."),
     ] = None,
-    payload: Annotated[str, typer.Option(metavar="KG", help="Mass added to the torso.")] = "0",
-    friction: Annotated[str, typer.Option(metavar="FACTOR", help="Multiplies the friction.")] = "1",
-    trials: Annotated[int, typer.Option(metavar="N", help="Episodes to spend on the search.")] = 20,
-    episodes: Annotated[
-        int,
-        typer.Option(metavar="N", min=1, max=100_000, help="Fresh episodes to check the result."),
-    ] = 5,
-    seed: Seed = 0,
+    payload: Annotated[
+        str, typer.Option(metavar="KG", help="Mass added to the torso.", show_default=False)
+    ] = "0",
+    friction: Annotated[
+        str, typer.Option(metavar="FACTOR", help="Multiplies the friction.", show_default=False)
+    ] = "1",
+    trials: Annotated[str, _count("Episodes to spend on the search. Default 20.")] = "20",
+    episodes: Annotated[str, _count("Fresh episodes to check the result. Default 5.")] = "5",
+    seed: Seed = "0",
     json: options.Json = False,
 ) -> None:
-    """Find a controller that works on a damaged robot, in a few trials."""
+    """Find a controller that works on a damaged robot."""
+    from mocontrol.repertoire import picking
     from mocontrol.runtime.trials import run_episodes, summarise
 
     loaded = mocontrol.load(repertoire)
+    seeds, count = _seeds(seed, episodes), whole_number(trials, "--trials", 1, 1000)
     if any("=" not in part for part in weaken or []):
         raise mocontrol.InputError("--weaken takes PART=SHARE, such as --weaken front_left=0.5.")
     shares: dict[str, Any] = dict(part.rsplit("=", 1) for part in weaken or [])
@@ -161,8 +193,8 @@ def adapt(
     }
     with mocontrol.damage(loaded.make_env(), **changes) as env:
         print(wording.source_line(loaded), file=sys.stderr if json else sys.stdout, flush=True)
-        result = loaded.adapt(env, trials, seed=seed)
-        fresh = range(seed + trials, seed + trials + episodes)
+        result = loaded.adapt(env, count, seed=seeds[0])
+        fresh = [each + count for each in seeds]
         after, before = (
             summarise(run_episodes(agent, env, fresh)) for agent in (result.agent, loaded.get(0))
         )
@@ -170,11 +202,7 @@ def adapt(
         tried = [
             {"id": id, "speed": trial.speed, "fell": trial.fell} for id, trial in result.trials
         ]
-        identity = {
-            "id": result.agent.id,
-            "robot": loaded.robot,
-            "repertoire": str(loaded.path.absolute()),
-        }
+        identity = {"id": result.agent.id, "robot": loaded.robot} | wording.repertoire_json(loaded)
         options.print_json(identity | after | {"unadapted": before, "trials": tried})
         return
     rows = [
@@ -183,9 +211,10 @@ def adapt(
     ]
     print(wording.table([("trial", "controller", "intact, m/s", "changed, m/s", ""), *rows]))
     print(
-        f"On {episodes} fresh episodes of the changed robot, controller {result.agent.id} makes "
+        f"On {len(fresh)} fresh episodes of the changed robot, controller {result.agent.id} makes "
         f"{after['speed']:.2f} m/s (fall rate {after['fall_rate']:.2f}).\n"
         f"The intact robot's fastest makes {before['speed']:.2f} m/s there (fall rate "
-        f"{before['fall_rate']:.2f}).\n"
-        f"agent = mocontrol.load({str(loaded.path.absolute())!r}).get({result.agent.id})"
+        f"{before['fall_rate']:.2f})."
     )
+    request = picking.request_for(loaded.stored, result.agent.figures)
+    print(wording.loading_line(loaded, result.agent, request))

@@ -11,7 +11,7 @@ from . import options, wording
 
 
 def doctor(json: options.Json = False) -> None:
-    """Check versions, devices and rendering, and say how to fix what is wrong."""
+    """Check the install, and say how to fix what is wrong."""
     from mocontrol.diagnosis import diagnose
 
     findings = diagnose()
@@ -32,7 +32,9 @@ def doctor(json: options.Json = False) -> None:
 
 
 def benchmark(
-    robot: Annotated[str, typer.Argument(metavar="[ROBOT]", help="A built-in robot.")] = "ant",
+    robot: Annotated[
+        str, typer.Argument(metavar="[ROBOT]", help="A built-in robot. Default: ant.")
+    ] = "ant",
     episodes: Annotated[
         str | None,
         typer.Option(metavar="N", help="In a timed batch. Default: 4096 on a GPU, 64 on a CPU."),

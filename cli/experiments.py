@@ -24,7 +24,7 @@ def report(
     repertoire: options.Which = None,
     force: options.Force = False,
 ) -> None:
-    """Write an offline page to explore a repertoire, or a static figure of it."""
+    """Write a page to explore a repertoire, or a figure of it."""
     from mocontrol.outputs import output_path, write_output
 
     loaded = mocontrol.load(repertoire)
@@ -35,9 +35,9 @@ def report(
 
         write_output(target, explorer_page(loaded).encode())
     else:
-        from mocontrol.report.plots import overview
+        from mocontrol.drawing.overview import overview_file
 
-        write_output(target, overview(loaded, target.suffix.lower()[1:]))
+        write_output(target, overview_file(loaded.stored, target.suffix.lower()[1:]))
     print(f"Wrote {target}")
 
 
@@ -60,7 +60,7 @@ def compare(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Compare algorithms over seeds: curves, fronts, data efficiency and tests."""
+    """Compare algorithms over seeds, in curves and tests."""
     from mocontrol.report.comparison import compare_runs
     from mocontrol.report.publication import as_json, as_markdown, publish
 
@@ -79,7 +79,9 @@ def grid(
     robots: Annotated[
         str, typer.Option(metavar="A,B", help="Robots.")
     ] = "ant,halfcheetah,hopper,walker2d",
-    algos: Annotated[str, typer.Option(metavar="A,B", help="Algorithms.")] = "mome-pgx,mome",
+    algos: Annotated[
+        str, typer.Option(metavar="A,B", help="Algorithms, as for train --algo.")
+    ] = "mome-pgx,mome",
     seeds: Annotated[
         str, typer.Option(metavar="0,1,2", help="Seeds, or a range such as 0-4.")
     ] = "0-4",

@@ -22,9 +22,7 @@ def list_repertoires(json: options.Json = False) -> None:
     finished = [run.path for run in locate.finished_runs()]
     started = sorted(path.parent for path in locate.RUNS.glob(f"*/{locate.SETTINGS_FILE}"))
     entries = [_entry(path, "finished") for path in finished]
-    entries += [
-        {"path": str(path), "status": "unfinished"} for path in started if path not in finished
-    ]
+    entries += [_named(path, "unfinished") for path in started if path not in finished]
     entries += [_entry(locate.bundled_folder() / name, "bundled") for name in ROBOTS]
     if json:
         options.print_json(entries)
@@ -36,7 +34,7 @@ def list_repertoires(json: options.Json = False) -> None:
         "preset": "preset",
         "controllers": "controllers",
         "top_speed": "top m/s",
-        "path": "path",
+        "name": "repertoire",
     }
     print(
         wording.table(
@@ -48,15 +46,19 @@ def list_repertoires(json: options.Json = False) -> None:
     )
 
 
+def _named(path: Path, status: str) -> dict[str, Any]:
+    from mocontrol.repertoire.locate import shown
+
+    return {"path": str(path), "name": shown(path), "status": status}
+
+
 def _entry(path: Path, status: str) -> dict[str, Any]:
     try:
         repertoire = mocontrol.load(path)
     except mocontrol.StorageError as error:
-        return {"path": str(path), "status": "damaged", "error": str(error)}
+        return _named(path, "damaged") | {"error": str(error)}
     settings = repertoire.stored.training["settings"]
-    return {
-        "path": str(path),
-        "status": status,
+    return _named(path, status) | {
         "robot": repertoire.robot,
         "algo": settings["algo"],
         "preset": settings["preset"],
@@ -70,8 +72,7 @@ def _facts(repertoire: Repertoire) -> dict[str, Any]:
     searched, verified = (stored.training[part]["moqd_score"] for part in ("archive", "verified"))
     return {
         "robot": repertoire.robot,
-        "repertoire": str(repertoire.path.absolute()),
-        "source": repertoire.source,
+        **wording.repertoire_json(repertoire),
         "env_id": repertoire.env_id,
         "controllers": len(repertoire),
         "cells": len(stored.centroids),
@@ -82,19 +83,25 @@ def _facts(repertoire: Repertoire) -> dict[str, Any]:
         "motors": stored.robot.motors,
         "legs": list(stored.robot.legs),
         "origins": dict(Counter(row.emitter for row in stored.rows).most_common()),
+        "score": repertoire.score,
         "score_survived": verified / searched if searched else None,
         **stored.training,
     }
 
 
-def info(repertoire: options.Which = None, json: options.Json = False) -> None:
-    """Describe a repertoire: how it was trained, what it holds, and its front."""
+def info(repertoire: options.WhichOrFile = None, json: options.Json = False) -> None:
+    """Describe a repertoire, its training and its front."""
+    from mocontrol.repertoire import scores
+
+    if agent := options.exported_agent(repertoire):
+        _describe_file(agent, repertoire, json=json)
+        return
     loaded = mocontrol.load(repertoire)
     facts = _facts(loaded)
     if json:
         options.print_json(facts)
         return
-    settings, survived = facts["settings"], facts["score_survived"]
+    settings = facts["settings"]
     accelerations = ", ".join(f"{name}={value}" for name, value in facts["accelerations"].items())
     rows = {
         "robot": f"{facts['robot']}, deploys in {facts['env_id']}",
@@ -122,16 +129,23 @@ def info(repertoire: options.Which = None, json: options.Json = False) -> None:
             f"{facts['verification']['episodes']:,} episodes"
         ),
         "audit": wording.audit_line(loaded) or "none",
-        "MOQD score": (
-            f"{facts['archive']['moqd_score']:.4g} in the archive, "
-            f"{facts['verified']['moqd_score']:.4g} verified"
-        )
-        + ("" if survived is None else f": {survived:.0%} survived verification"),
+        "score": (
+            f"{facts['score']:.4g} {scores.hypervolume_unit(loaded.stored)}: the sum of the cells' "
+            "hypervolumes, as verified"
+        ),
     }
     print(wording.source_line(loaded), wording.table(list(rows.items())), sep="\n")
     if loaded.origin.caveat:
         print(loaded.origin.caveat)
     print("\n" + _sweep(loaded))
+
+
+def _describe_file(agent: mocontrol.Agent, file: str | None, *, json: bool) -> None:
+    if json:
+        options.print_json({"file": file} | wording.agent_json(agent))
+    else:
+        print(f"{file}: controller {agent.id} of a {agent.robot} repertoire")
+        print(*wording.agent_lines(agent, None), sep="\n")
 
 
 def _sweep(repertoire: Repertoire) -> str:

@@ -5,28 +5,55 @@ from __future__ import annotations
 import functools
 import inspect
 import json
-from collections.abc import Callable
+import os
+import textwrap
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import typer
 
+import mocontrol
 from mocontrol import InputError
+from mocontrol.settings.algorithms import ALGORITHMS
+from mocontrol.simulators import SIMULATORS
+
+from .help import unwrapped
 
 if TYPE_CHECKING:
     from mocontrol import Agent, Repertoire
+
+PRESET_NAMES = ("smoke", "quick", "full", "paper")
+"""Importing the presets themselves would slow every command."""
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
 
 
+def _choices(names: Iterable[str], default: str) -> str:
+    """Wrapped here, since the help would break a name at its hyphen."""
+    return unwrapped(
+        *textwrap.wrap(
+            f"One of {', '.join(names)}. Default: {default}.", 52, break_on_hyphens=False
+        )
+    )
+
+
+_WHICH_DEFAULT = "Default: the newest finished run, else the bundled ant."
+
 Which = Annotated[
     str | None,
     typer.Argument(
         metavar="[REPERTOIRE]",
-        help="A folder, or a robot's name. Default: the newest finished run, else the bundled ant.",
-        show_default=False,
+        help=f"A run's folder, or a robot's name. {_WHICH_DEFAULT}",
+    ),
+]
+WhichOrFile = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[REPERTOIRE]",
+        help=f"A run's folder, a robot's name, or a controller's .npz file. {_WHICH_DEFAULT}",
     ),
 ]
 Id = Annotated[str | None, _text("ID", "A controller's id, in place of picking.", "--id")]
@@ -35,20 +62,16 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the output if it e
 Set = Annotated[list[str] | None, _text("KEY=VALUE", "Override a setting. Repeatable.", "--set")]
 Config = Annotated[str | None, _text("FILE", "A TOML file of settings.")]
 Preset = Annotated[
-    str | None, _text("NAME", "smoke, quick, full or paper. Default: quick on a CPU, else full.")
+    str | None, _text("NAME", _choices(PRESET_NAMES, "quick on a CPU, and full on an accelerator"))
 ]
 Minutes = Annotated[str | None, _text("M", "Time limit of a run, everything included.")]
 Iterations = Annotated[
     str | None, _text("N", "Batches to evaluate. Lifts the preset's time limit.")
 ]
 Simulator = Annotated[
-    str | None,
-    _text(
-        "NAME",
-        "simd (default on a CPU), brax (on an accelerator), mujoco, brax-spring, brax-positional "
-        "or brax-generalized.",
-    ),
+    str | None, _text("NAME", _choices(SIMULATORS, "simd on a CPU, and brax on an accelerator"))
 ]
+Algo = Annotated[str | None, _text("NAME", _choices(ALGORITHMS, "mome-pgx"))]
 
 
 @dataclass(frozen=True)
@@ -70,6 +93,17 @@ class Preference:
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def in_python(self) -> dict[str, Any]:
+        """The same as numbers, once `pick` has accepted them."""
+        from mocontrol.repertoire.picking import DEFAULT_SPEED_WEIGHT
+        from mocontrol.text import items, number
+
+        request: dict[str, Any] = {} if self.weights else {"speed_weight": DEFAULT_SPEED_WEIGHT}
+        for name, text in self.given().items():
+            numbers = [number(item, name) for item in items(text)]
+            request[name] = numbers if name in ("weights", "descriptor") else numbers[0]
+        return request
 
 
 def picks(command: Callable[..., None]) -> Callable[..., None]:
@@ -101,6 +135,13 @@ def chosen_agent(repertoire: Repertoire, id: str | None, preference: Preference)
             f"--id names one controller, so leave out --{next(iter(request)).replace('_', '-')}."
         )
     return repertoire.get(id)
+
+
+def exported_agent(which: str | None) -> Agent | None:
+    """The controller in `which`, if that is a file of `mocontrol export`."""
+    if which and which.lower().endswith(".npz") and not os.path.isdir(which):
+        return mocontrol.load_agent(which)
+    return None
 
 
 def print_json(value: Any) -> None:

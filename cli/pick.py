@@ -9,7 +9,7 @@ import mocontrol
 from . import options, wording
 
 if TYPE_CHECKING:
-    from mocontrol import Agent, Repertoire
+    from mocontrol import Agent
     from mocontrol.repertoire.picking import Choice
 
 STANDING_SPEED = 0.2
@@ -28,20 +28,21 @@ def pick(
     loaded = mocontrol.load(repertoire)
     choice = picking.pick(loaded.stored, **preference.given())
     agent = loaded.get(choice.figures.id)
+    program = snippet(agent, wording.loading_line(loaded, agent, preference.in_python()))
     if json:
         extra = {
             "weights": choice.weights,
             "descriptor_distance": choice.distance,
-            "snippet": snippet(loaded, agent),
+            "snippet": program,
         }
-        options.print_json(wording.agent_json(loaded, agent) | extra)
+        options.print_json(wording.agent_json(agent) | wording.repertoire_json(loaded) | extra)
         return
-    lines = [wording.source_line(loaded), *_reasons(choice), *wording.agent_lines(loaded, agent)]
+    lines = [wording.source_line(loaded), *_reasons(choice), *wording.agent_lines(agent, loaded)]
     if abs(agent.speed) < STANDING_SPEED:
         lines.append(
             "This controller all but stands still. For one that walks, add --min-speed 0.5."
         )
-    print("\n".join(lines), snippet(loaded, agent), sep="\n\n")
+    print("\n".join(lines), program, sep="\n\n")
 
 
 def _reasons(choice: Choice) -> list[str]:
@@ -63,14 +64,14 @@ def _reasons(choice: Choice) -> list[str]:
     return lines
 
 
-def snippet(repertoire: Repertoire, agent: Agent) -> str:
+def snippet(agent: Agent, loading_line: str) -> str:
     """A program that runs the controller. It can be pasted into an interactive prompt."""
     stock = agent.origin.stock
     return "\n".join(
         [
             "import gymnasium as gym\nimport mocontrol" if stock else "import mocontrol",
             "",
-            f"agent = mocontrol.load({str(repertoire.path.absolute())!r}).get({agent.id})",
+            loading_line,
             f"env = gym.make({agent.env_id!r})" if stock else "env = agent.make_env()",
             "obs, info = env.reset(seed=0)",
             "for step in range(1000):",

@@ -35,9 +35,7 @@ def train(
     minutes: options.Minutes = None,
     iterations: options.Iterations = None,
     seed: Annotated[str | None, typer.Option(metavar="S", help="Default 0.")] = None,
-    algo: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default mome-pgx; see docs/method.md.")
-    ] = None,
+    algo: options.Algo = None,
     simulator: options.Simulator = None,
     config: options.Config = None,
     overrides: options.Set = None,
@@ -102,7 +100,7 @@ def train(
 def finish(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of an unfinished run.")],
 ) -> None:
-    """Export a repertoire from an unfinished run's last checkpoint."""
+    """Export a repertoire from an unfinished run."""
     from .display import progress_display
 
     with progress_display() as progress:

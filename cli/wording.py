@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from mocontrol.robots import EPISODE_STEPS
 from mocontrol.simulators import BRAX_OWN
 from mocontrol.text import shell_word
 
@@ -15,39 +14,45 @@ if TYPE_CHECKING:
 
 
 def source_line(repertoire: Repertoire) -> str:
-    return f"Repertoire: {repertoire.path} ({repertoire.source}; {len(repertoire)} controllers)"
+    from mocontrol.repertoire.locate import shown
+
+    return (
+        f"Repertoire: {shown(repertoire.path)} ({repertoire.source}; {len(repertoire)} controllers)"
+    )
 
 
 def named_shares(names: Iterable[str], values: Iterable[float]) -> str:
     return ", ".join(f"{name} {value:.2f}" for name, value in zip(names, values, strict=True))
 
 
-def agent_lines(repertoire: Repertoire, agent: Agent) -> list[str]:
+def agent_lines(agent: Agent, repertoire: Repertoire | None) -> list[str]:
     row, transport = agent.figures, agent.cost_of_transport
-    feet = repertoire.descriptor_names == tuple(agent.origin.robot.feet)
+    feet = agent.origin.descriptor == tuple(agent.origin.robot.feet)
     unit = agent.origin.robot.energy_unit
+    units = {axis.name: axis.unit for axis in repertoire.stored.objectives} if repertoire else {}
     lines = [
         f"  speed       {row.speed:.2f} m/s (sd {row.speed_sd:.2f})",
         f"  energy      {row.energy:.3f} (sd {row.energy_sd:.3f}), as mean {unit}",
         f"  power       {row.power:.0f} W"
         + (f", cost of transport {transport:.2f}" if transport else ""),
-        f"  descriptor  {named_shares(repertoire.descriptor_names, row.descriptor)}"
+        f"  descriptor  {named_shares(agent.origin.descriptor, row.descriptor)}"
         + (" (share of time on the floor)" if feet else ""),
         *(
-            f"  {axis.name:<11} {row.objectives[axis.name]:.4g} {axis.unit}".rstrip()
-            for axis in repertoire.stored.objectives
-            if axis.name not in ("speed", "energy")
+            f"  {name:<11} {value:.4g} {units.get(name, '')}".rstrip()
+            for name, value in row.objectives.items()
+            if name not in ("speed", "energy")
         ),
         *_drift_lines(agent),
         f"  fall rate   {row.fall_rate:.3f}, and roll-overs {row.overturn_rate:.3f}, over "
         f"{row.episodes} verification episodes in {agent.env_id}",
     ]
-    return lines + [
-        caveat for caveat in [agent.origin.caveat, stale_contacts(repertoire)] if caveat
-    ]
+    caveats = agent.origin.caveat, stale_contacts(repertoire) if repertoire else None
+    return lines + [caveat for caveat in caveats if caveat]
 
 
 def _drift_lines(agent: Agent) -> list[str]:
+    from mocontrol.robots import EPISODE_STEPS
+
     robot = agent.origin.robot
     if agent.drift is None or robot.planar:
         return []
@@ -64,7 +69,7 @@ def stale_contacts(repertoire: Repertoire) -> str | None:
         return None
     return (
         "An earlier release measured these contact shares, and they may be off by 0.07. To measure "
-        f"them again, train with --from {shell_word(repertoire.path)}"
+        f"them again, train with --from {shell_word(repertoire.name)}"
     )
 
 
@@ -82,14 +87,30 @@ def audit_line(repertoire: Repertoire) -> str | None:
     return f"in {records[0]['env_id']}, m/s measured for printed: {speeds}; {verdict}"
 
 
-def agent_json(repertoire: Repertoire, agent: Agent) -> dict[str, Any]:
+def loading_line(repertoire: Repertoire, agent: Agent, request: dict[str, Any] | None) -> str:
+    """Python that gives `agent`. Bundled ids change between releases, so those go by `request`."""
+    from mocontrol.repertoire.locate import is_bundled
+
+    call = f"get({agent.id})"
+    if request is not None and is_bundled(repertoire.path):
+        call = f"pick({', '.join(f'{name}={value!r}' for name, value in request.items())})"
+    return f"agent = mocontrol.load({repertoire.name!r}).{call}"
+
+
+def repertoire_json(repertoire: Repertoire) -> dict[str, Any]:
+    return {
+        "repertoire": str(repertoire.path.absolute()),
+        "name": repertoire.name,
+        "source": repertoire.source,
+    }
+
+
+def agent_json(agent: Agent) -> dict[str, Any]:
     return {
         "robot": agent.robot,
-        "repertoire": str(repertoire.path.absolute()),
-        "source": repertoire.source,
         "env_id": agent.env_id,
         **asdict(agent.figures),
-        "descriptor_names": repertoire.descriptor_names,
+        "descriptor_names": agent.origin.descriptor,
         "cost_of_transport": agent.cost_of_transport,
         "energy_unit": agent.origin.robot.energy_unit,
         "caveat": agent.origin.caveat,

@@ -72,9 +72,11 @@ def _entry(name: str, thing: Any) -> list[str]:
     if not inspect.isclass(thing):
         return [f"### `{name}{_signature(thing)}`", _markdown(thing.__doc__)]
     made_by_users = not issubclass(thing, (BaseException, mocontrol.Agent, mocontrol.Repertoire))
-    signature = _signature(thing.__init__ if "__init__" in vars(thing) else thing)
-    if not made_by_users or "*args" in signature or signature == "()":
-        signature = ""
+    signature = ""
+    if made_by_users:
+        signature = _signature(thing.__init__ if "__init__" in vars(thing) else thing).replace(
+            "()", ""
+        )
     parts = [f"### `{name}{signature}`", _markdown(_own_docstring(thing))]
     inherited = _members(qd.Emitter) if issubclass(thing, qd.Emitter) else {}
     for member, docstring in _members(thing).items():

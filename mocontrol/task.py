@@ -137,6 +137,13 @@ class Task:
         names = [each.name for each in self.objectives]
         return np.array([scaled.get(n, w) for n, w in zip(names, worst, strict=True)], np.float32)
 
+    @property
+    def hypervolume_factor(self) -> float | None:
+        """Turns a hypervolume of scores into one of figures. The paper's sums have none."""
+        if self.scoring == "paper":
+            return None
+        return float(1 / abs(np.prod(self.gains * self.weights)))
+
     def _worst(self) -> np.ndarray:
         return np.array([each.worst for each in self.searched], np.float32)
 

@@ -62,6 +62,7 @@ EVERY_EMITTER = TINY | {
     "cell_es_share": 0.12,
     "replay_share": 0.5,
     "precision": "float32",
+    "integrator": "euler",
 }
 
 

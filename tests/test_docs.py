@@ -42,7 +42,7 @@ def test_a_page(page):
             ]
 
 
-def test_the_settings_page_is_current():
-    assert (ROOT / "docs" / "settings.md").read_text() == runpy.run_path(
-        ROOT / "docs" / "settings.py"
-    )["page"]()
+@pytest.mark.parametrize("name", ["settings", "reference"])
+def test_a_written_page_is_current(name):
+    page = runpy.run_path(ROOT / "docs" / f"{name}.py")["page"]
+    assert (ROOT / "docs" / f"{name}.md").read_text() == page()

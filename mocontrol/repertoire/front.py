@@ -15,6 +15,12 @@ def pareto_front(scores: np.ndarray) -> np.ndarray:
     return np.sort(np.array(front, int))
 
 
+def attainment(front: np.ndarray) -> np.ndarray:
+    """Each objective from 0 to 1 over the front."""
+    low, span = front.min(0), np.ptp(front, axis=0)
+    return np.where(span > 0, (front - low) / np.where(span > 0, span, 1), 1)
+
+
 def choose(front: np.ndarray, weights: np.ndarray) -> int:
     """The row of a front that best meets `weights`, which sum to 1. Ties go to the first.
 
@@ -23,9 +29,7 @@ def choose(front: np.ndarray, weights: np.ndarray) -> int:
     than tilting the distance, keeps steps even: with two objectives, a change of 0.1 in the
     weight moves either one by at most a fifth of its range, plus any gap in the front.
     """
-    low, span = front.min(0), np.ptp(front, axis=0)
-    attained = np.where(span > 0, (front - low) / np.where(span > 0, span, 1), 1)
-    return int(np.argmin((weights - attained).max(1)))
+    return int(np.argmin((weights - attainment(front)).max(1)))
 
 
 def nearest_cell(descriptors: np.ndarray, centroids: np.ndarray) -> np.ndarray:

@@ -10,11 +10,13 @@ from pathlib import Path
 
 from mocontrol.errors import InputError, StorageError, unknown
 from mocontrol.repertoire.store import MANIFEST, read_manifest
-from mocontrol.robots import ROBOTS, canonical
+from mocontrol.robots import ROBOTS, builtin, canonical
 from mocontrol.text import given_path, read_toml, shell_word
 
 RUNS = Path("runs")
 SETTINGS_FILE = "settings.toml"
+BUNDLED = "bundled:"
+"""In front of a robot's name, it means the bundled repertoire, whatever runs there are."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,20 @@ def bundled_folder() -> Path:
     package = Path(__file__).resolve().parents[1]
     # Installed, the folder is inside the package. In a checkout it is beside it.
     return package / "policies" if (package / "policies").is_dir() else package.parent / "policies"
+
+
+def is_bundled(path: Path) -> bool:
+    return path.resolve().parent == bundled_folder()
+
+
+def name_of(path: Path) -> str:
+    """What `locate` takes for this folder, from any directory."""
+    return BUNDLED + path.resolve().name if is_bundled(path) else str(path.absolute())
+
+
+def shown(path: Path) -> str:
+    """The same, for a message: as short as it was given."""
+    return name_of(path) if is_bundled(path) else str(path)
 
 
 def finished_runs() -> list[Run]:
@@ -67,6 +83,8 @@ def locate(which: str | os.PathLike[str] | None) -> Found:
     """
     if which is not None and not isinstance(which, str | os.PathLike):
         raise InputError(f"A repertoire is a folder or a robot's name, not {which!r}.")
+    if isinstance(which, str) and which.startswith(BUNDLED) and not os.path.exists(which):
+        return _bundled(builtin(which.removeprefix(BUNDLED)).name)
     name = None if which is None else canonical(os.fspath(which))
     if which is not None and not (isinstance(which, str) and name in ROBOTS):
         path = given_path(which, "The repertoire")
@@ -78,16 +96,25 @@ def locate(which: str | os.PathLike[str] | None) -> Found:
         if name in (None, canonical(run.robot)):
             return Found(run.path, "the newest finished run" + (f" of {run.robot}" if name else ""))
     if which is None or name in ROBOTS:
-        return Found(bundled_folder() / (name or "ant"), f"the bundled {name or 'ant'}")
+        return _bundled(name or "ant")
     if os.path.exists(which):
         return Found(_checked(Path(which)), "the folder given")
     error = unknown("robot", which, dict.fromkeys([*ROBOTS, *(run.robot for run in runs)]))
     raise InputError(f"{error} There is no folder of that name either.")
 
 
+def _bundled(robot: str) -> Found:
+    return Found(bundled_folder() / robot, f"the bundled {robot}")
+
+
 def _checked(path: Path) -> Path:
     if path.name == MANIFEST and path.is_file():
         path = path.parent
+    if path.suffix.lower() == ".npz" and path.is_file():
+        raise StorageError(
+            f"{path} holds one controller, not a repertoire. Use it with mocontrol run, mocontrol "
+            "info or mocontrol.load_agent."
+        )
     if not os.path.isdir(path):
         problem = (
             "is a file; unzip it if it is an archive" if os.path.exists(path) else "does not exist"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mocontrol.errors import InputError, NoControllerError, unknown
-from mocontrol.repertoire.front import choose, pareto_front
+from mocontrol.repertoire.front import attainment, choose, pareto_front
 from mocontrol.repertoire.store import Contents
 from mocontrol.repertoire.table import Figures
 from mocontrol.text import items, number
@@ -80,6 +80,20 @@ def pick(
         descriptor=wanted,
         in_cell=bool(in_cell),
     )
+
+
+def request_for(contents: Contents, row: Figures) -> dict[str, Any] | None:
+    """Short arguments with which `pick` chooses `row`, if it is on its cell's front."""
+    limit = {"max_fall_rate": 1} if row.fall_rate > DEFAULT_MAX_FALL_RATE else {}
+    for digits in (2, 3, 4):
+        gait = {"descriptor": [round(share, digits) for share in row.descriptor]} | limit
+        if row in (front := pick(contents, **gait).front):
+            scores = np.array([(each.speed, -each.energy) for each in front])
+            speed, thrift = attainment(scores)[front.index(row)]
+            request = {"speed_weight": round(float(1 + speed - thrift) / 2, digits)} | gait
+            if pick(contents, **request).figures == row:
+                return request
+    return None
 
 
 def eligible(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,12 +49,26 @@ class Figures:
     """The figure of each objective that the repertoire was trained for."""
     drift: float | None = None
     """How far to either side an episode ends, in m. Format 1 did not record it."""
+    cruise_speed: float | None = None
+    """Its speed once it is under way, in m/s. Measured on the global front, from format 2."""
     emitter: str = "unknown"
     """What made the controller. Format 1 did not record it."""
 
     @property
     def cost_of_transport(self) -> float | None:
         return cost_of_transport(self.power, self.mass, self.speed)
+
+    def columns(self, descriptor: tuple[str, ...]) -> dict[str, Any]:
+        """Flat, with the names of the `descriptor`'s dimensions."""
+        groups = {
+            "descriptor": zip(descriptor, self.descriptor, strict=True),
+            "descriptor_sd": zip(descriptor, self.descriptor_sd, strict=True),
+            "objective": self.objectives.items(),
+        }
+        plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter"]
+        return {name: getattr(self, name) for name in plain} | {
+            f"{group}.{name}": value for group, pairs in groups.items() for name, value in pairs
+        }
 
 
 class Tolerances(NamedTuple):
@@ -76,17 +90,9 @@ def cost_of_transport(power: float, mass: float, speed: float) -> float | None:
 
 def write_table(rows: list[Figures], descriptor: tuple[str, ...]) -> bytes:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    groups = (
-        ("descriptor", descriptor),
-        ("descriptor_sd", descriptor),
-        ("objective", rows[0].objectives),
-    )
-    plain = [*_COUNTS, *_MEASURES, "drift", "emitter"]
-    writer.writerow([*plain, *(f"{group}.{name}" for group, names in groups for name in names)])
-    for row in rows:
-        values = [getattr(row, name) for name in plain]
-        writer.writerow([*values, *row.descriptor, *row.descriptor_sd, *row.objectives.values()])
+    writer = csv.DictWriter(text, rows[0].columns(descriptor), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(row.columns(descriptor) for row in rows)
     return text.getvalue().encode()
 
 
@@ -101,6 +107,7 @@ def read_table(
             descriptor_sd=tuple(float(row[f"descriptor_sd.{name}"]) for name in descriptor),
             objectives={name: float(row[f"objective.{name}"]) for name in objectives},
             drift=float(row["drift"]) if row.get("drift") else None,
+            cruise_speed=float(row["cruise_speed"]) if row.get("cruise_speed") else None,
             emitter=identifier(row.get("emitter", "unknown"), "emitter"),
         )
         for row in csv.DictReader(io.StringIO(data.decode()))

@@ -9,9 +9,15 @@ const RED = "#d6402b";
 
 // If every controller falls, the page still shows them, and its command says so.
 const steady = data.rows.filter((row) => row.fall_rate <= data.maxFallRate);
-const eligible = steady.length ? steady : data.rows;
+const eligible = (steady.length ? steady : [...data.rows])
+  .sort((a, b) => b.speed - a.speed || a.energy - b.energy || a.id - b.id);
+let weight = data.weight;
 let descriptor = null;
 let clip = null;
+let outlined = null;
+
+// Plotly reads tags in its text, and a unit may be the user's.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 
 function argmin(values) {
   return values.reduce((best, value, at) => (value < values[best] ? at : best), 0);
@@ -29,9 +35,10 @@ function pick(weight) {
     rows = rows.filter((row) => row.cell === cell);
     inCell = cell === argmin(distances);
   }
-  const beats = (a, b) => a.speed >= b.speed && a.energy <= b.energy
-    && (a.speed > b.speed || a.energy < b.energy || a.id < b.id);
-  const front = rows.filter((row) => !rows.some((other) => beats(other, row)));
+  const front = [];
+  for (const row of rows) {
+    if (!front.length || row.energy < front.at(-1).energy) front.push(row);
+  }
   const attained = (values) => {
     const low = Math.min(...values);
     const span = Math.max(...values) - low;
@@ -40,70 +47,82 @@ function pick(weight) {
   const speed = attained(front.map((row) => row.speed));
   const thrift = attained(front.map((row) => -row.energy));
   const shortfall = front.map((_, at) => Math.max(weight - speed[at], 1 - weight - thrift[at]));
-  return { front, inCell, row: front[argmin(shortfall)] };
+  const ownWeights = front.map((_, at) => (1 + speed[at] - thrift[at]) / 2);
+  return { front, ownWeights, inCell, row: front[argmin(shortfall)] };
 }
 
-function shares(values) {
-  return data.names.map((name, at) => `${name} ${values[at].toFixed(2)}`).join(", ");
+function chooseCell(cell) {
+  descriptor = data.centroids[cell].map((value) => Number(value.toFixed(4)));
 }
 
-function drawMap(row) {
-  const { polygons, centres, dots, labels, volumes, colours, top } = data.map;
+// The shortest weight that picks `row`, from its own cell if it is not on the front in view.
+function chooseController(row) {
+  if (!pick(weight).front.includes(row)) chooseCell(row.cell);
+  const { front, ownWeights } = pick(weight);
+  const at = argmin(front.map((each) => (each === row ? -1 : Math.abs(each.speed - row.speed))));
+  const rounded = [2, 3, 4, 6].map((digits) => Number(ownWeights[at].toFixed(digits)));
+  weight = rounded.find((each) => pick(each).row === front[at]) ?? ownWeights[at];
+  element("weight").value = weight;
+}
+
+function shares(values, separator) {
+  return data.names.map((name, at) => `${name} ${values[at].toFixed(2)}`).join(separator);
+}
+
+function drawMap() {
+  const { polygons, centres, dots, labels, speeds, volumes, colours, top, ticks } = data.map;
   const outline = (cell) => `M${polygons[cell].join("L")}Z`;
   const shapes = polygons.map((_, cell) => ({
     type: "path", path: outline(cell), layer: "below", line: { color: "white", width: 1 },
-    fillcolor: volumes[cell] === null ? "#e4e6e9" : colours[cell],
+    fillcolor: speeds[cell] === null ? "#e4e6e9" : colours[cell],
   }));
-  shapes.push({ type: "path", path: outline(row.cell), line: { color: RED, width: 3 } });
+  shapes.push({ type: "path", path: outline(outlined), line: { color: RED, width: 3 } });
+  const edges = dots.length ? { l: 0, r: 62, t: 4, b: 4 } : { ...margin, r: 62 };
+  const { clientWidth, clientHeight } = element("map");
+  const tile = Math.min(clientWidth - edges.l - edges.r, clientHeight - edges.t - edges.b)
+    / Math.ceil(Math.sqrt(centres.length));
+  const contents = (cell) => (speeds[cell] === null ? "empty"
+    : `top speed ${speeds[cell].toFixed(2)} m/s<br>hypervolume ${volumes[cell].toPrecision(3)} ${plain(data.volumeUnit)}`);
   const traces = [{
     x: centres.map((c) => c[0]), y: centres.map((c) => c[1]), mode: "markers", hoverinfo: "text",
-    text: volumes.map((volume, cell) =>
-      `${shares(data.centroids[cell])}<br>${volume === null ? "empty" : `hypervolume ${volume.toPrecision(3)}`}`),
+    text: centres.map((_, cell) => `${shares(data.centroids[cell], "<br>")}<br>${contents(cell)}`),
     marker: {
-      opacity: 0, color: volumes.map((volume) => volume ?? 0), cmin: 0, cmax: top,
-      colorscale: "Viridis", colorbar: { title: { text: "hypervolume", side: "right" }, thickness: 12 },
+      opacity: 0, color: speeds.map(() => 0), cmin: 0, cmax: Math.sqrt(top), colorscale: "Viridis",
+      colorbar: {
+        title: { text: "top speed, m/s", side: "right" }, thickness: 10, xpad: 4,
+        tickvals: ticks.map(Math.sqrt), ticktext: ticks.map(String),
+      },
     },
   }, {
     x: dots.map((d) => d[0]), y: dots.map((d) => d[1]), mode: "markers", hoverinfo: "skip",
     marker: {
-      size: dots.map((d) => 2 + (110 * d[2]) / Math.sqrt(centres.length)),
-      color: "white", opacity: 1, line: { color: "#222", width: 0.7 },
+      size: dots.map((d) => Math.max(1, data.map.dotSize * tile * d[2])),
+      color: "white", opacity: 1, line: { color: "#222", width: 0.5 },
     },
   }];
-  const axis = (text, ticks) => ({
+  const axis = (text) => ({
     title: { text, font: { size: 12 } }, range: [0, 1], fixedrange: true,
-    showgrid: false, zeroline: false, showticklabels: ticks,
+    showgrid: false, zeroline: false, showticklabels: text !== "",
   });
   Plotly.react("map", traces, {
-    shapes, margin, showlegend: false, hovermode: "closest", hoverdistance: -1, dragmode: false,
-    xaxis: axis(labels[0], !dots.length), yaxis: axis(labels[1], labels[1] !== ""),
+    shapes, margin: edges, showlegend: false, hovermode: "closest", hoverdistance: -1, dragmode: false,
+    xaxis: axis(labels[0]), yaxis: axis(labels[1]),
   }, config);
 }
 
 function drawFront(front, row) {
   const trace = (rows, name, style) => ({
     name, x: rows.map((r) => r.speed), y: rows.map((r) => r.energy), mode: "markers",
-    text: rows.map((r) => `controller ${r.id}`),
-    hovertemplate: "%{text}<br>%{x:.2f} m/s, energy %{y:.3f}<extra></extra>", ...style,
+    customdata: rows.map((r) => r.id),
+    hovertemplate: "controller %{customdata}<br>%{x:.2f} m/s, energy %{y:.3f}<extra></extra>", ...style,
   });
   Plotly.react("front", [
-    trace(data.rows, "all", { marker: { color: "#c3c8ce", size: 5 } }),
-    trace(front, "front", { mode: "lines+markers", marker: { color: BLUE, size: 7 } }),
-    trace([row], "picked", { marker: { color: RED, size: 14 } }),
+    trace(data.rows.filter((each) => !front.includes(each)), "others", { marker: { color: "#c3c8ce", size: 4 } }),
+    trace(front, "front", { mode: "lines+markers", marker: { color: BLUE, size: 8 } }),
+    trace([row], "picked", { marker: { color: RED, size: 14 }, hoverinfo: "skip", hovertemplate: null }),
   ], {
-    margin, legend: { x: 0.02, y: 1 }, xaxis: { title: { text: "speed (m/s)" } },
-    yaxis: { title: { text: "energy (sum of squared actions)" } },
-  }, config);
-}
-
-function drawFootfalls(footfalls) {
-  Plotly.react("footfalls", [{
-    type: "heatmap", z: footfalls.map((foot) => [...foot].map(Number)), y: data.motion.feet,
-    dx: data.motion.step, zmin: 0, zmax: 1, colorscale: [[0, "#eef0f3"], [1, BLUE]],
-    showscale: false, ygap: 6, hoverinfo: "skip",
-  }], {
-    margin: { ...margin, l: 90, b: 40 }, xaxis: { title: { text: "seconds (blue: on the floor)" } },
-    yaxis: { type: "category", autorange: "reversed" },
+    margin, legend: { x: 0.02, y: 1, bgcolor: "#fff8" }, hovermode: "closest", uirevision: true,
+    xaxis: { title: { text: "speed (m/s)" } }, yaxis: { title: { text: `energy (${data.energyUnit})` } },
   }, config);
 }
 
@@ -112,8 +131,9 @@ function showFigures(row) {
     speed: `${row.speed.toFixed(2)} m/s (sd ${row.speed_sd.toFixed(2)})`,
     energy: `${row.energy.toFixed(3)} (sd ${row.energy_sd.toFixed(3)})`,
     power: `${row.power.toFixed(0)} W${row.transport ? `, cost of transport ${row.transport.toFixed(2)}` : ""}`,
-    descriptor: shares(row.descriptor),
-    "fall rate": `${row.fall_rate.toFixed(2)}, over ${row.episodes} episodes`,
+    descriptor: shares(row.descriptor, ", "),
+    ...(row.drift ? { drift: `${row.drift.toFixed(1)} m sideways` } : {}),
+    "fall rate": `${row.fall_rate.toFixed(3)}, and roll-overs ${row.overturn_rate.toFixed(3)}, over ${row.episodes} episodes`,
   };
   element("figures").replaceChildren(...Object.entries(figures).flatMap(([name, text]) => [
     Object.assign(document.createElement("dt"), { textContent: name }),
@@ -122,11 +142,12 @@ function showFigures(row) {
 }
 
 function update() {
-  const weight = element("weight").value;
-  const { front, inCell, row } = pick(Number(weight));
-  element("weight-value").textContent = Number(weight).toFixed(2);
+  const { front, inCell, row } = pick(weight);
+  element("weight-value").textContent = weight.toFixed(2);
   element("chosen").textContent = row.id;
   element("front-title").textContent = descriptor ? `Front of cell ${row.cell}` : "Front over all gaits";
+  const volume = descriptor ? data.map.volumes[row.cell] : data.volume;
+  element("volume").textContent = `Hypervolume: ${volume.toPrecision(3)} ${data.volumeUnit}.`;
   element("any-gait").disabled = !descriptor;
   element("copy").textContent = "Copy";
   element("command").textContent = `mocontrol pick ${data.argument} --speed-weight ${weight}`
@@ -137,65 +158,45 @@ function update() {
     steady.length ? "" : "Every controller of this repertoire falls often.",
     data.caveat ?? "",
   ].join(" ").trim();
-  const motion = data.motion.clips[row.id];
-  const bytes = Uint8Array.from(atob(motion.ends), (character) => character.charCodeAt(0));
-  clip = { ends: new Int16Array(bytes.buffer), travel: motion.travel };
+  const { footfalls } = data.motion.clips[row.id];
+  clip = { footfalls, poses: decodePoses(data.motion, data.motion.clips[row.id]) };
   showFigures(row);
   drawFront(front, row);
-  drawFootfalls(motion.footfalls);
-  drawMap(row);
+  if (outlined !== row.cell) {
+    outlined = row.cell;
+    drawMap();
+  }
 }
 
-// Seen from the side and a little from above, so that a robot's far legs show.
 function animate(milliseconds) {
-  const canvas = element("robot");
-  const pen = canvas.getContext("2d");
-  const { radii, frame, height } = data.motion;
-  const at = Math.floor(Math.max(milliseconds, 0) / 1000 / frame) % clip.travel.length;
-  const zoom = canvas.height / (1.5 * height + 0.7);
-  const place = (x, y, z) => [canvas.width / 2 + zoom * (x + 0.2 * y), canvas.height * 0.78 - zoom * (z + 0.3 * y)];
-  const stroke = (from, to, width, colour) => {
-    Object.assign(pen, { lineWidth: width, strokeStyle: colour, lineCap: "round" });
-    pen.beginPath();
-    pen.moveTo(...from);
-    pen.lineTo(to[0] + 0.01, to[1]);
-    pen.stroke();
-  };
-  pen.clearRect(0, 0, canvas.width, canvas.height);
-  for (let tile = -16; tile <= 16; tile += 1) {
-    const x = tile / 2 - (clip.travel[at] % 0.5);
-    stroke(place(x, -1.2, 0), place(x, 1.2, 0), 2, "#d5d9de");
-  }
-  const parts = radii.map((radius, geom) => {
-    const start = (at * radii.length + geom) * 6;
-    return { radius, geom, ends: Array.from(clip.ends.subarray(start, start + 6), (mm) => mm / 1000) };
-  }).sort((a, b) => b.ends[1] + b.ends[4] - a.ends[1] - a.ends[4]);
-  for (const { radius, ends } of parts) {
-    stroke(place(ends[0], ends[1], 0), place(ends[3], ends[4], 0), 1.2 * radius * zoom, "#e2e5e9");
-  }
-  for (const { radius, geom, ends } of parts) {
-    const line = [place(...ends.slice(0, 3)), place(...ends.slice(3))];
-    stroke(...line, 2 * radius * zoom + 3, "#173c5c");
-    stroke(...line, 2 * radius * zoom, `hsl(207 60% ${42 + (30 * geom) / radii.length}%)`);
-  }
+  const { motion } = data;
+  const at = Math.floor(Math.max(milliseconds, 0) / 1000 / motion.frame) % clip.poses.length;
+  drawRobot(element("robot"), motion, clip.poses[at]);
+  drawFootfalls(element("footfalls"), motion, clip.footfalls, at * motion.frame);
   requestAnimationFrame(animate);
 }
 
 function drawCurves() {
-  element("training").hidden = !data.evaluations.length;
-  const panels = Object.keys(data.curves).map(() => element("curves").appendChild(document.createElement("div")));
-  Object.entries(data.curves).forEach(([text, y], at) => {
-    Plotly.newPlot(panels[at], [{ x: data.evaluations, y, line: { color: BLUE } }], {
-      margin, xaxis: { title: { text: "evaluations" } }, yaxis: { title: { text } },
+  element("training").hidden = !data.curves.length;
+  const panels = data.curves.map(() => element("curves").appendChild(document.createElement("div")));
+  data.curves.forEach(({ name, unit, episodes, values }, at) => {
+    Plotly.newPlot(panels[at], [{ x: episodes, y: values, line: { color: BLUE } }], {
+      margin: { ...margin, t: 30 }, title: { text: name, font: { size: 13 } },
+      xaxis: { title: { text: "episodes" } }, yaxis: { title: { text: plain(unit) } },
     }, config);
   });
 }
 
 document.title = `${data.robot} repertoire`;
 element("title").textContent = `${data.robot}: ${data.rows.length} verified controllers`;
-element("source").textContent = `${data.path}, measured in ${data.environment}`;
-element("weight").value = data.weight;
-element("weight").addEventListener("input", update);
+element("source").textContent = `${data.name}, measured in ${data.environment}`;
+element("legend").textContent = data.map.legend;
+element("seconds").textContent = (data.motion.steps * data.motion.step).toFixed(0);
+element("weight").value = weight;
+element("weight").addEventListener("input", () => {
+  weight = Number(element("weight").value);
+  update();
+});
 element("any-gait").addEventListener("click", () => {
   descriptor = null;
   update();
@@ -215,10 +216,14 @@ element("map").addEventListener("pointerdown", (event) => {
   const x = (event.clientX - box.left) / box.width;
   const y = (box.bottom - event.clientY) / box.height;
   if (Math.min(x, y) < 0 || Math.max(x, y) > 1) return;
-  const cell = argmin(data.map.centres.map((centre) => Math.hypot(centre[0] - x, centre[1] - y)));
-  descriptor = data.centroids[cell].map((value) => Number(value.toFixed(4)));
+  chooseCell(argmin(data.map.centres.map((centre) => Math.hypot(centre[0] - x, centre[1] - y))));
   update();
 }, true);
 update();
+element("front").on("plotly_click", ({ points }) => {
+  chooseController(data.rows[points[0].customdata]);
+  update();
+});
+addEventListener("resize", drawMap);
 drawCurves();
 requestAnimationFrame(animate);

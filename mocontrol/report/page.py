@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from mocontrol.drawing.curves import training_curves
+from mocontrol.drawing.gait_map import gait_map, speed_ticks
 from mocontrol.errors import require
-from mocontrol.repertoire.history import METRICS, read_history
+from mocontrol.repertoire import scores
 from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE, DEFAULT_SPEED_WEIGHT
-from mocontrol.report.gait_map import cell_hypervolumes, gait_map
+from mocontrol.repertoire.store import Stored
 from mocontrol.report.motion import record_motions
 from mocontrol.runtime.repertoire import Repertoire
 from mocontrol.text import shell_word
@@ -25,38 +27,52 @@ def _finite(values: np.ndarray) -> list[float | None]:
     return [float(value) if np.isfinite(value) else None for value in values]
 
 
+def _map(stored: Stored) -> dict[str, Any]:
+    shapes, speeds = gait_map(stored.centroids, stored.descriptor), scores.top_speeds(stored)
+    top = max(float(np.nanmax(speeds)), 1e-9)
+    shares = np.sqrt(np.maximum(np.nan_to_num(speeds), 0) / top)
+    return {
+        "polygons": [polygon.round(4).tolist() for polygon in shapes.polygons],
+        "centres": shapes.centres.tolist(),
+        "dots": shapes.dots.round(4).tolist(),
+        "dotSize": shapes.dot_size,
+        "labels": shapes.labels,
+        "legend": shapes.legend,
+        "speeds": _finite(speeds),
+        "volumes": _finite(scores.cell_hypervolumes(stored)),
+        "colours": require("plotly.colors", "report").sample_colorscale("Viridis", list(shares)),
+        "top": top,
+        "ticks": speed_ticks(top),
+    }
+
+
+def _curves(stored: Stored) -> list[dict[str, Any]]:
+    thinned = []
+    for name, unit, episodes, values in training_curves(stored):
+        kept = np.unique(np.linspace(0, len(values) - 1, CURVE_POINTS).astype(int))
+        points = {"episodes": episodes[kept].tolist(), "values": _finite(values[kept])}
+        thinned.append({"name": name, "unit": unit, **points})
+    return thinned
+
+
 def _data(repertoire: Repertoire) -> dict[str, Any]:
-    stored, history = repertoire.stored, read_history(repertoire.path)
-    shapes, volumes = gait_map(stored.centroids, stored.descriptor), cell_hypervolumes(stored)
-    top = max(float(np.nanmax(volumes)), 1e-9)
-    colours = require("plotly.colors", "report").sample_colorscale(
-        "Viridis", list(np.nan_to_num(volumes) / top)
-    )
-    stride = len(history.get("iteration", ())) // CURVE_POINTS + 1
+    stored = repertoire.stored
     return {
         "robot": repertoire.robot,
         "environment": repertoire.env_id,
         "caveat": repertoire.origin.caveat,
-        "path": str(repertoire.path.absolute()),
-        "argument": shell_word(repertoire.path.absolute()),
+        "name": repertoire.name,
+        "argument": shell_word(repertoire.name),
         "weight": DEFAULT_SPEED_WEIGHT,
         "maxFallRate": DEFAULT_MAX_FALL_RATE,
         "names": stored.descriptor,
+        "energyUnit": stored.robot.energy_unit,
+        "volumeUnit": scores.hypervolume_unit(stored),
+        "volume": scores.hypervolume(stored, stored.rows),
         "centroids": stored.centroids.tolist(),
         "rows": [asdict(row) | {"transport": row.cost_of_transport} for row in stored.rows],
-        "map": {
-            "polygons": [polygon.round(4).tolist() for polygon in shapes.polygons],
-            "centres": shapes.centres.tolist(),
-            "dots": shapes.dots.round(4).tolist(),
-            "labels": shapes.labels,
-            "volumes": _finite(volumes),
-            "colours": colours,
-            "top": top,
-        },
-        "evaluations": history["evaluations"][::stride].tolist() if history else [],
-        "curves": {
-            label: _finite(history[name][::stride]) for name, label in METRICS.items() if history
-        },
+        "map": _map(stored),
+        "curves": _curves(stored),
         "motion": record_motions(repertoire),
     }
 
@@ -67,7 +83,8 @@ def explorer_page(repertoire: Repertoire) -> str:
         "PLOTLY": require("plotly.offline", "report").get_plotlyjs(),
         # With no "<" in it, no name or path can end the script element.
         "DATA": json.dumps(_data(repertoire), allow_nan=False).replace("<", "\\u003c"),
+        "ROBOT": (files / "explorer-robot.js").read_text(encoding="utf-8"),
         "SCRIPT": (files / "explorer.js").read_text(encoding="utf-8"),
     }
     template = (files / "explorer.html").read_text(encoding="utf-8")
-    return re.sub(r"@(PLOTLY|DATA|SCRIPT)@", lambda match: parts[match[1]], template)
+    return re.sub(r"@(PLOTLY|DATA|ROBOT|SCRIPT)@", lambda match: parts[match[1]], template)

@@ -78,7 +78,9 @@ def _is_part_of(mj: mujoco.MjModel, geom: int, body: int) -> bool:
     return bool(holder == body)
 
 
-def clearances(mj: mujoco.MjModel, pose: np.ndarray, floor: str) -> tuple[np.ndarray, np.ndarray]:
+def clearances(
+    mj: mujoco.MjModel, pose: np.ndarray, floor: str | int
+) -> tuple[np.ndarray, np.ndarray]:
     """Each geom's height over the floor, and each body's place.
 
     The joints of `pose` are brought into their ranges. Geoms that cannot touch are infinitely high.
@@ -94,7 +96,7 @@ def clearances(mj: mujoco.MjModel, pose: np.ndarray, floor: str) -> tuple[np.nda
     return heights, np.array(data.xpos)
 
 
-def stature(mj: mujoco.MjModel, pose: np.ndarray, floor: str) -> float:
+def stature(mj: mujoco.MjModel, pose: np.ndarray, floor: str | int) -> float:
     """The torso's height over the robot's lowest point."""
     heights, places = clearances(mj, pose, floor)
     return float(np.clip(places[1, 2] - heights.min(), 0.02, 10))

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mocontrol.errors import NoControllerError
-from mocontrol.repertoire import picking, store
-from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.repertoire import locate, picking, scores, store
 from mocontrol.runtime.agent import Agent
 from mocontrol.runtime.origin import Origin
 
@@ -33,6 +32,11 @@ class Controllers:
         return self.stored.path
 
     @property
+    def name(self) -> str:
+        """What `load` takes to open it again: its folder, or such as `bundled:ant`."""
+        return locate.name_of(self.path)
+
+    @property
     def robot(self) -> str:
         return self.stored.robot.name
 
@@ -47,13 +51,13 @@ class Controllers:
     @property
     def walking_coverage(self) -> float:
         """Share of the cells with a controller that stays up and makes at least 0.5 m/s."""
-        limit = picking.DEFAULT_MAX_FALL_RATE
-        cells = {
-            row.cell
-            for row in self.stored.rows
-            if row.speed >= WALKING_SPEED and max(row.fall_rate, row.overturn_rate) <= limit
-        }
+        cells = {row.cell for row in self.stored.rows if scores.walks(row)}
         return len(cells) / len(self.stored.centroids)
+
+    @property
+    def score(self) -> float:
+        """The sum over the cells of each front's hypervolume, from the verified figures."""
+        return float(np.nansum(scores.cell_hypervolumes(self.stored)))
 
     def __len__(self) -> int:
         return len(self.stored.rows)
@@ -65,7 +69,8 @@ class Controllers:
         """The controller with this id."""
         if not str(id).isdecimal() or int(id) >= len(self):
             raise NoControllerError(
-                f"There is no controller {id!r} in {self.path}. Ids run from 0 to {len(self) - 1}."
+                f"There is no controller {id!r} in {locate.shown(self.path)}. "
+                f"Ids run from 0 to {len(self) - 1}."
             )
         index, stored = int(id), self.stored
         if index not in self._agents:
@@ -110,6 +115,24 @@ class Controllers:
             max_fall_rate=max_fall_rate,
         )
         return self.get(choice.figures.id)
+
+    def front(
+        self,
+        descriptor: Sequence[float] | np.ndarray | float | str | None = None,
+        *,
+        max_fall_rate: float = picking.DEFAULT_MAX_FALL_RATE,
+    ) -> list[Agent]:
+        """The controllers that `pick` chooses between, fastest first.
+
+        No other is both as fast and as cheap as one of these. With a `descriptor`, that holds
+        within its cell.
+        """
+        choice = picking.pick(self.stored, descriptor=descriptor, max_fall_rate=max_fall_rate)
+        return [self.get(row.id) for row in choice.front]
+
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each controller, as in `controllers.csv`. `pandas.DataFrame` takes it."""
+        return [row.columns(self.descriptor_names) for row in self.stored.rows]
 
     def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
         """The environment that the figures were measured in."""

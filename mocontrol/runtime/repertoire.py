@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
+from mocontrol.drawing.summary import html_summary
 from mocontrol.repertoire import store
-from mocontrol.repertoire.locate import locate
+from mocontrol.repertoire.locate import locate, shown
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SpeedTracker, SwitchingAgent
 
 if TYPE_CHECKING:
     import gymnasium
+    from matplotlib.figure import Figure
 
     from mocontrol.runtime.adaptation import Adaptation
 
@@ -20,9 +22,17 @@ class Repertoire(Controllers):
     """Verified controllers of one robot. Iterating gives its agents, fastest first."""
 
     def __repr__(self) -> str:
-        return (
-            f"<Repertoire of {len(self)} {self.robot} controllers from {self.path} ({self.source})>"
-        )
+        contents = f"{len(self)} {self.robot} controllers"
+        return f"<Repertoire of {contents} from {shown(self.path)} ({self.source})>"
+
+    def _repr_html_(self) -> str:
+        return html_summary(self.stored, name=shown(self.path), env_id=self.env_id)
+
+    def plot(self) -> Figure:
+        """The gait map, the front and the training curve, with Matplotlib (extra `report`)."""
+        from mocontrol.drawing.overview import overview_figure
+
+        return overview_figure(self.stored)  # type: ignore[no-any-return]
 
     def switching(self, speed_weight: float | None = None, **request: Any) -> SwitchingAgent:
         """An agent whose `set` changes gait mid-episode. It starts as `pick` would choose."""
@@ -45,7 +55,7 @@ def load(repertoire: str | os.PathLike[str] | None = None) -> Repertoire:
     Args:
         repertoire: A folder, or a robot's name: its newest finished run under `./runs`, else the
             bundled one. Left out, the newest finished run of any robot, else the bundled ant.
-            A smoke run is found only by its path.
+            A smoke run is found only by its path. `bundled:ant` is always the bundled one.
     """
     found = locate(repertoire)
     return Repertoire(store.read(found.path), found.reason)

@@ -34,6 +34,7 @@ def search_record(run: Supervisor, engine: Engine, state: State, device: str) ->
         "versions": {"python": platform.python_version()}
         | {name: importlib.metadata.version(name) for name in LIBRARIES},
         "reference": reference.tolist(),
+        "hypervolume_factor": engine.task.hypervolume_factor,
         "archive": measure(fronts(scores), fronts(np.asarray(valid)), reference)._asdict(),
         "archive_front": np.round(front.astype(float), 4).tolist(),
         "diverged": int(state.diverged),

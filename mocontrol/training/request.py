@@ -14,7 +14,7 @@ from mocontrol.hardware.devices import expects_accelerator
 from mocontrol.hardware.memory import check_fits
 from mocontrol.objectives import Descriptor, Objective
 from mocontrol.repertoire import store
-from mocontrol.repertoire.locate import locate
+from mocontrol.repertoire.locate import locate, shown
 from mocontrol.robots import Robot
 from mocontrol.settings.resolve import clean, resolve, resolve_resumed
 from mocontrol.settings.schema import Settings
@@ -129,7 +129,7 @@ class Request:
         self.emitters(settings)
         if self.source and settings.policy_hidden != self.source.network.sizes[1:-1]:
             raise InputError(
-                f"The controllers of {self.source.path} have hidden layers "
+                f"The controllers of {shown(self.source.path)} have hidden layers "
                 f"{self.source.network.sizes[1:-1]}. Leave policy_hidden unset."
             )
         if settings.tensorboard:
@@ -157,7 +157,7 @@ def _source(which: str, robot: Robot) -> store.Stored:
         robot.actions,
     ):
         raise InputError(
-            f"{source.path} holds controllers for {theirs.name}, which do not fit this "
+            f"{shown(source.path)} holds controllers for {theirs.name}, which do not fit this "
             f"{robot.name}."
         )
     return source

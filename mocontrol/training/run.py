@@ -13,6 +13,7 @@ from mocontrol.hardware.cluster import Cluster
 from mocontrol.hardware.devices import Hardware, configure_jax
 from mocontrol.hardware.memory import check_fits
 from mocontrol.repertoire import sealed, store
+from mocontrol.repertoire.locate import shown
 from mocontrol.robots import Robot
 from mocontrol.runtime.repertoire import Repertoire, load
 from mocontrol.settings.resolve import resolve_resumed
@@ -127,7 +128,9 @@ def execute(
         _introduce(run, machine, needed)
         source = _source(path, request, keep=cluster.writes) if run.settings.start_from else None
         if source:
-            progress.say(f"Starting from the {len(source.rows)} controllers of {source.path}")
+            progress.say(
+                f"Starting from the {len(source.rows)} controllers of {shown(source.path)}"
+            )
         if saved:
             progress.say(f"Resuming from iteration {saved.header.iteration}.")
         try:

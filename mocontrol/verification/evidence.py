@@ -50,14 +50,30 @@ class Evaluator:
 
     def run(self, genotypes: np.ndarray) -> np.ndarray:
         """One episode of each of at most `batch` controllers, as a table for `split`."""
+        episodes = self._episodes(genotypes, record=self.task.needs_steps)
+        return self._table(episodes)[: len(genotypes)]
+
+    def start_losses(self, genotypes: np.ndarray) -> np.ndarray:
+        """How much faster each is in the second half of an episode than over all of it, in m/s."""
+        losses = []
+        for first in range(0, len(genotypes), self.batch):
+            some = genotypes[first : first + self.batch]
+            episodes = self._episodes(some, record=True)
+            assert episodes.trajectories
+            velocity = np.asarray(episodes.trajectories.velocity)
+            lost = velocity[:, EPISODE_STEPS // 2 :].mean(1) - velocity.mean(1)
+            losses.append(np.where(episodes.fell, 0, lost)[: len(some)])
+        return np.concatenate(losses)
+
+    def _episodes(self, genotypes: np.ndarray, *, record: bool) -> Episodes:
         task, count = self.task, len(genotypes)
         # A compiled simulator would compile again for each new size.
         rows = np.arange(self.batch if self.simulator.on_device else count) % count
         starts = task.robot.starts(FIRST_SEED + self.episodes + rows, self.simulator.rest)
         self.episodes += count
-        recorded = len(rows) if task.needs_steps else 0
+        recorded = len(rows) if record else 0
         request = Request(genotypes[rows], starts, EPISODE_STEPS, recorded=recorded)
-        return self._table(self.simulator.run(task.network, request))[:count]
+        return self.simulator.run(task.network, request)
 
     def _table(self, episodes: Episodes) -> np.ndarray:
         task, totals = self.task, episodes.totals

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mocontrol.errors import TrainingError
-from mocontrol.repertoire.front import nearest_cell
+from mocontrol.repertoire.front import nearest_cell, pareto_front
 from mocontrol.repertoire.table import Figures
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import usable_cores
@@ -73,6 +73,9 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
     evaluator, evidence = verification.evaluator, verification.measured
     mean, sd = evaluator.split(evidence.mean[kept]), evaluator.split(evidence.deviation[kept])
     cells = nearest_cell(mean.descriptor, verification.centroids)
+    front = pareto_front(np.c_[mean.speed, -mean.energy])
+    cruising = mean.speed[front] + evaluator.start_losses(verification.genotypes[kept[front]])
+    cruise_speeds = dict(zip(front.tolist(), cruising.tolist(), strict=True))
     names = [objective.name for objective in evaluator.task.objectives]
     return [
         Figures(
@@ -91,6 +94,7 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
             descriptor_sd=tuple(sd.descriptor[row].tolist()),
             objectives=dict(zip(names, mean.objectives[row].tolist(), strict=True)),
             drift=float(mean.drift[row]),
+            cruise_speed=cruise_speeds.get(row),
             emitter=emitters[row],
         )
         for row, candidate in enumerate(kept)

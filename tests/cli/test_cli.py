@@ -10,12 +10,19 @@ from pathlib import Path
 import imageio.v2 as imageio
 import numpy as np
 import pytest
+import typer
 from conftest import cli, python
+from mocontrol.cli.app import app
+from typer.testing import CliRunner
 
 import mocontrol
 from mocontrol.diagnosis import check_versions
 from mocontrol.errors import require
+from mocontrol.robots import ROBOTS
 from mocontrol.runtime.video import working_backend
+from mocontrol.settings.algorithms import ALGORITHMS
+from mocontrol.settings.presets import PRESETS
+from mocontrol.simulators import SIMULATORS
 
 
 def test_pick_agrees_with_python_and_its_snippet_runs_when_pasted():
@@ -63,6 +70,9 @@ except SystemExit:
         ("pick no/where", "does not exist"),
         ("run --id 0 --speed-weight 1", "leave out --speed-weight"),
         ("run --video film.avi", ".mp4 or .gif"),
+        ("run --video a.mp4 --size 301x200", "two even numbers"),
+        ("run --episodes 0", "--episodes must be"),
+        ("pick bundled:any", "Did you mean 'ant'"),
         ("export --out a.pt", ".npz or .onnx"),
         ("adapt --disable front_lift", "Did you mean 'front_left'"),
         ("train ant --set cells", "KEY=VALUE"),
@@ -97,7 +107,45 @@ def test_list_and_info(tiny_run):
     assert listed[:3] == [("finished", "done"), ("unfinished", "[b]ongoing"), ("bundled", "ant")]
     facts = json.loads(cli("info", "runs/done", "--json").stdout)
     assert (facts["evaluations"], facts["accelerations"]["n_step"]) == (32, 3)
-    assert re.search(r"\d+% survived verification", cli("info", "ant").stdout)
+    assert f"{mocontrol.load('ant').score:.4g} m/s x energy" in cli("info", "ant").stdout
+
+
+def test_a_bundled_repertoire_goes_by_a_name_that_works_anywhere(tiny_run):
+    adapted = cli("adapt", "hopper", "--payload", 1, "--trials", 3, "--episodes", 1).stdout
+    picked = cli("pick", "walker2d", "--descriptor", "0.3, 0.6", "--min-speed", "0,5").stdout
+    others = cli("list").stdout, cli("info", "ant").stdout, repr(mocontrol.load("ant"))
+    for text in (adapted, picked, *others):
+        assert "bundled:" in text and "policies" not in text
+    for text in (adapted, picked):
+        (line,), names = re.findall("agent = .*", text), {"mocontrol": mocontrol}
+        exec(line, names)
+        assert ".pick(speed_weight=" in line and f"controller {names['agent'].id} " in text
+
+    shutil.copytree(tiny_run, "runs/hopper")
+    assert mocontrol.load("bundled:Hopper-v5").name == "bundled:hopper"
+    assert mocontrol.load("runs/hopper").name == str(Path("runs/hopper").absolute())
+
+
+def test_run_and_info_take_an_exported_controller():
+    agent = mocontrol.load("hopper").pick(0.6)
+    agent.export("one.npz")
+    assert f"{agent.speed:.2f} m/s" in cli("info", "one.npz").stdout
+    ran = json.loads(cli("run", "one.npz", "--episodes", 1, "--json").stdout)
+    assert ran["id"] == agent.id and ran["speed"] == pytest.approx(agent.speed, rel=0.1)
+    assert "holds one controller" in cli("run", "one.npz", "--id", 3, ok=False).stderr
+    assert "holds one controller" in cli("pick", "one.npz", ok=False).stderr
+
+
+def test_the_help_is_in_plain_words_and_its_examples_parse():
+    def page(*arguments):
+        return CliRunner().invoke(app, [*arguments, "--help"]).output
+
+    assert "..." not in page().split("Commands:")[1]
+    for name, command in typer.main.get_command(app).commands.items():
+        assert not re.search(r"[{}<>]|\[\[", page(name))
+        examples = re.findall(rf"^ +mocontrol {name}(.*)", page(name), re.M)
+        assert examples and all(command.make_context(name, each.split()) for each in examples)
+    assert {*ALGORITHMS, *PRESETS, *SIMULATORS, *ROBOTS} <= set(re.findall(r"[\w-]+", page("train")))
 
 
 @pytest.mark.parametrize("name", ["film.mp4", "film.gif"])
@@ -105,11 +153,12 @@ def test_video_needs_no_display(name, tiny_run):
     if not working_backend():
         pytest.skip("MuJoCo cannot draw here")
     arguments = "run", tiny_run, "--id", 0, "--episodes", 1, "--video", name, "--json"
+    arguments += ("--size", "700x120")
     steps = json.loads(cli(*arguments, env={"DISPLAY": ""}).stdout)["trials"][0]["steps"]
     frames = np.array(
         [frame[..., :3] for frame in imageio.mimread(name, memtest=False)], np.float32
     )
-    assert len(frames) == -(-steps // 5) and abs(frames[0] - frames[-1]).mean() > 0.1
+    assert frames.shape[:3] == (-(-steps // 5), 120, 700) and abs(frames[0] - frames[-1]).mean() > 0.1
 
 
 def test_what_is_missing_comes_with_its_install_command():

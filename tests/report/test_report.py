@@ -5,17 +5,30 @@ import shlex
 import shutil
 from pathlib import Path
 
+import moocore
+import mujoco
 import numpy as np
+import pandas
 import pytest
 from conftest import cli, made_up
 from playwright.sync_api import sync_playwright
 
 import mocontrol
 from mocontrol.repertoire import store
-from mocontrol.report.gait_map import cell_hypervolumes, gait_map
+from mocontrol.drawing.curves import training_curves
+from mocontrol.drawing.gait_map import gait_map
+from mocontrol.repertoire.scores import cell_hypervolumes, top_speeds
+from mocontrol.report.motion import record_motions
+from mocontrol.robots.model import Model
 from mocontrol.search.cells import cvt_centroids
 
 AWKWARD = "it's <img src=x onerror=alert(1)> <!--<script> @SCRIPT@ $HOME"
+
+POINT_ON_SCREEN = """([x, y]) => {
+  const box = element("front").querySelector(".nsewdrag").getBoundingClientRect();
+  const { xaxis, yaxis } = element("front")._fullLayout;
+  return [box.left + xaxis.l2p(x), box.top + yaxis.l2p(y)];
+}"""
 
 
 @pytest.fixture
@@ -28,7 +41,7 @@ def page():
             executable_path=browser_path, args=["--disable-gpu", "--disable-quic"]
         )
         page, problems = (
-            browser.new_context(offline=True, viewport={"width": 1280, "height": 1300}).new_page(),
+            browser.new_context(offline=True, viewport={"width": 1366, "height": 768}).new_page(),
             [],
         )
         page.on("pageerror", lambda error: problems.append(error))
@@ -72,8 +85,80 @@ def test_the_page_picks_what_pick_does(page):
         )
 
     page.click("#any-gait")
+    for agent in repertoire.front()[1:4]:
+        x, y = page.evaluate(POINT_ON_SCREEN, [agent.speed, agent.energy])
+        page.mouse.move(x, y)
+        page.wait_for_timeout(400)  # Or two clicks would count as a double one.
+        page.mouse.click(x, y)
+        page.wait_for_function(f"element('chosen').textContent === '{agent.id}'", timeout=10_000)
+    picked = json.loads(cli(*shlex.split(page.inner_text("#command"))[1:], "--json").stdout)
+    assert picked["id"] == agent.id
+    for name in ("#robot", "#weight"):
+        box = page.query_selector(name).bounding_box()
+        assert 0 <= box["y"] <= 768 - box["height"]
     frame = page.evaluate("element('robot').toDataURL()")
     page.wait_for_function("frame => element('robot').toDataURL() !== frame", arg=frame)
+
+
+def subset(robot, count):
+    """A repertoire of the bundled one's fastest."""
+    whole = mocontrol.load(robot).stored
+    fields = {name: getattr(whole, name) for name in store.Contents.__dataclass_fields__}
+    contents = store.Contents(**fields | {"rows": whole.rows[:count]})
+    store.write(Path("few"), contents, whole.genotypes[:count])
+    return mocontrol.load("few")
+
+
+@pytest.mark.parametrize("robot", ["ant", "hopper"])
+def test_the_page_poses_the_robot_as_mujoco_does(page, robot):
+    model = Model(subset(robot, 1).stored.robot)
+    cli("report", "few", "--out", "r.html")
+    page.goto(Path("r.html").absolute().as_uri())
+    data = mujoco.MjData(model.mj)
+    data.qpos += np.random.default_rng(0).normal(0, 0.5, model.mj.nq)
+    frames = page.evaluate("qpos => bodyFrames(data.motion.skeleton, qpos)", data.qpos.tolist())
+    mujoco.mj_kinematics(model.mj, data)
+    np.testing.assert_allclose([frame["position"] for frame in frames], data.xpos, atol=1e-9)
+
+
+def test_footfalls_are_those_of_every_physics_step():
+    repertoire = subset("halfcheetah", 1)
+    env, agent, contacts = repertoire.make_env().unwrapped, repertoire.get(0), []
+    observation, _ = env.reset(seed=0)
+    floor, foot = (env.model.geom(name).id for name in ("floor", "bfoot"))
+    for _ in range(80):
+        env.data.ctrl = agent(observation)
+        for _ in range(5):
+            mujoco.mj_step(env.model, env.data)
+            contacts.append([floor, foot] in env.data.contact.geom.tolist())
+        observation = env._get_obs()
+    changes = record_motions(repertoire)["clips"][0]["footfalls"][0]
+    drawn = np.searchsorted(changes, np.arange(200), side="right") % 2 == 1
+    assert (drawn == contacts[200:]).mean() > 0.97 and len(changes) > 8
+
+
+def test_training_curves_are_in_the_unit_of_the_figures(tiny_run):
+    stored = mocontrol.load(tiny_run).stored
+    # Hopper's scores are its speed, and its energy times -0.001.
+    figures = np.array(stored.training["archive_front"]) * [1, -1000]
+    expected = moocore.hypervolume(figures, ref=[0, 3], maximise=[True, False])
+    assert training_curves(stored)[1].values[-1] == pytest.approx(expected, rel=0.05)
+
+
+def test_a_repertoire_in_a_notebook():
+    repertoire = mocontrol.load("walker2d")
+    table = pandas.DataFrame(repertoire.table())
+    assert table["speed"].tolist() == [agent.speed for agent in repertoire]
+    assert table["descriptor.left"].tolist() == [agent.descriptor[1] for agent in repertoire]
+    cell = table[table["cell"] == repertoire.pick(descriptor=(0.4, 0.4)).figures.cell]
+    for rows, descriptor in ((table, None), (cell, (0.4, 0.4))):
+        best = moocore.is_nondominated(rows[["speed", "energy"]], maximise=[True, False])
+        assert [agent.id for agent in repertoire.front(descriptor)] == rows["id"][best].tolist()
+    drawn = repertoire.plot().axes[1].lines[0].get_xdata()
+    assert drawn.tolist() == [agent.speed for agent in repertoire.front()]
+    assert f"<td>{repertoire.get(0).speed:.2f}</td>" in repertoire._repr_html_()
+    shutil.copytree(repertoire.path, AWKWARD)
+    assert "<img" not in mocontrol.load(Path(AWKWARD))._repr_html_()
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
@@ -87,8 +172,9 @@ def test_the_cells_of_a_map_tile_the_square(dimensions):
 
 
 def test_cell_hypervolumes_worked_example():
-    volumes = cell_hypervolumes(made_up([(2, 4, 0, 0), (1, 1, 0, 0), (-1, 0, 1, 0)]))
-    np.testing.assert_allclose(volumes, [2 * 2 + 1 * 3, 0, np.nan])
+    contents = made_up([(2, 4, 0, 0), (1, 1, 0, 0), (-1, 0, 1, 0)])
+    np.testing.assert_allclose(cell_hypervolumes(contents), [2 * 2 + 1 * 3, 0, np.nan])
+    np.testing.assert_allclose(top_speeds(contents), [2, -1, np.nan])
 
 
 @pytest.mark.parametrize(("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"front_left")])

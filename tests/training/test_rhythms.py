@@ -93,6 +93,7 @@ def test_its_gaits_reach_the_archive_and_are_exported():
 
 def test_it_runs_under_brax_and_the_retired_rate_turns_it_on():
     settings = {"algo": "mome", "policy_hidden": "36", "simulator": "brax", "iterations": 2}
+    settings |= {"integrator": "euler", "episode_length": 5}
     assert train_tiny("ant", "run", rhythm_rate=0.5, **settings).env_id == "Ant-v5"
     assert checkpoint.latest(Path("run")).array("emitters-rhythm-misses", (4,)).max() < 9
     assert Request.check("ant", {"rhythm_rate": 0}).settings(accelerator=False).rhythms == 0

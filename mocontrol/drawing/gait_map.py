@@ -1,15 +1,15 @@
-"""The geometry and the colours of a gait map, for any number of feet."""
+"""The geometry of a gait map, for any number of feet."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
-import moocore
 import numpy as np
 from scipy.spatial import Voronoi
 
-from mocontrol.repertoire.store import Contents
+RING = 0.3
+"""How far the dots are from their tile's centre, in tiles."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,11 @@ class GaitMap:
     centres: np.ndarray
     dots: np.ndarray
     """`[n, 3]`: x, y and share. Empty unless the cells are tiles."""
-    labels: tuple[str, str]
+    labels: tuple[str, str] = ("", "")
+    """Of the axes."""
+    legend: str = ""
+    dot_size: float = 0.0
+    """The width of a dot for a share of 1, in tiles. Neighbours then just touch."""
 
 
 def gait_map(centroids: np.ndarray, names: tuple[str, ...]) -> GaitMap:
@@ -51,6 +55,11 @@ def gait_map(centroids: np.ndarray, names: tuple[str, ...]) -> GaitMap:
     )
 
 
+def speed_ticks(top: float) -> list[float]:
+    """For a colour bar that goes by the square root of speed, since most gaits are slow."""
+    return [tick for tick in (0, 0.1, 0.5, 1, 2, 3, 4, 6, 8, 10, 15, 20) if tick <= top]
+
+
 def _tiles(centroids: np.ndarray, names: tuple[str, ...]) -> GaitMap:
     count, dimensions = centroids.shape
     side = math.ceil(math.sqrt(count))
@@ -58,21 +67,12 @@ def _tiles(centroids: np.ndarray, names: tuple[str, ...]) -> GaitMap:
     centres = (np.c_[place % side, side - 1 - place // side] + 0.5) / side
     square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * 0.48 / side
     angles = math.pi / 4 + 2 * math.pi * np.arange(dimensions) / dimensions
-    around = np.c_[np.cos(angles), np.sin(angles)] * 0.3 / side
+    around = np.c_[np.cos(angles), np.sin(angles)] * RING / side
     dots = np.c_[(centres[:, None] + around).reshape(-1, 2), centroids.ravel()]
-    label = f"dots, anticlockwise from top right: {', '.join(names)}"
-    return GaitMap([centre + square for centre in centres], centres, dots, (label, ""))
-
-
-def cell_hypervolumes(contents: Contents) -> np.ndarray:
-    """Per cell, its verified hypervolume from each objective's worst; NaN if empty."""
-    axes = contents.objectives
-    volume = moocore.Hypervolume(
-        ref=[axis.worst for axis in axes], maximise=[axis.maximise for axis in axes]
+    return GaitMap(
+        polygons=[centre + square for centre in centres],
+        centres=centres,
+        dots=dots,
+        legend=f"A dot's size is its share. Anticlockwise from top right: {', '.join(names)}.",
+        dot_size=min(2 * RING * math.sin(math.pi / dimensions), 0.4),
     )
-    figures = np.array([[row.objectives[axis.name] for axis in axes] for row in contents.rows])
-    cells = np.array([row.cell for row in contents.rows])
-    volumes = np.full(len(contents.centroids), np.nan)
-    for cell in np.unique(cells):
-        volumes[cell] = volume(figures[cells == cell])
-    return volumes

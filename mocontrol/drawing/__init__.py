@@ -1,0 +1,1 @@
+"""Pictures of a stored repertoire, which need no simulator."""

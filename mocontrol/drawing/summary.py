@@ -1,0 +1,33 @@
+"""A repertoire as a notebook shows it."""
+
+from __future__ import annotations
+
+from html import escape
+
+from mocontrol.repertoire import picking
+from mocontrol.repertoire.scores import walks
+from mocontrol.repertoire.store import Contents
+
+WEIGHTS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
+
+
+def html_summary(contents: Contents, *, name: str, env_id: str) -> str:
+    walking = len({row.cell for row in contents.rows if walks(row)})
+    limit = max(picking.DEFAULT_MAX_FALL_RATE, min(row.fall_rate for row in contents.rows))
+    energy = f"energy, {contents.robot.energy_unit}"
+    lines = [_line("th", ["speed_weight", "id", "m/s", energy, "fall rate", *contents.descriptor])]
+    for weight in WEIGHTS:
+        row = picking.pick(contents, weight, max_fall_rate=limit).figures
+        figures = [
+            f"{value:.2f}" for value in (row.speed, row.energy, row.fall_rate, *row.descriptor)
+        ]
+        lines.append(_line("td", [f"{weight:g}", str(row.id), *figures]))
+    return (
+        f"<p><b>{escape(name)}</b>: {len(contents.rows)} {escape(contents.robot.name)} "
+        f"controllers, measured in {escape(env_id)}. {walking} of its {len(contents.centroids)} "
+        f"cells hold a gait that walks.</p>\n<table>\n{''.join(lines)}</table>"
+    )
+
+
+def _line(tag: str, cells: list[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>\n"
