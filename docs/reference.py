@@ -20,6 +20,16 @@ INTRODUCTION = """# Python reference
 Everything public. `docs/reference.py` writes this page from the docstrings.
 """
 
+_ONLY_PASSED_ON = (
+    qd.TD3,
+    qd.Archive,
+    qd.GradientEmitter,
+    qd.IsoLineEmitter,
+    qd.ReevaluationEmitter,
+)
+"""Users make these, and the search calls their methods."""
+_ERRORS = ("Error", "Interrupted")
+
 
 def _signature(function: Any) -> str:
     signature = inspect.signature(function)
@@ -35,7 +45,7 @@ def _markdown(docstring: str | None) -> str:
     """Sections such as `Args:` become lists."""
     text = re.sub(r"\n {8}", " ", inspect.cleandoc(docstring or ""))
     text = re.sub(r"^(Args|Attributes|Raises):\n", r"\1:\n\n", text, flags=re.M)
-    return re.sub(r"^ {4}([*\w]+): ", r"- `\1`: ", text, flags=re.M)
+    return re.sub(r"^ {4}([*\w]+(?:, \w+)*): ", r"- `\1`: ", text, flags=re.M)
 
 
 def _own_docstring(kind: type) -> str | None:
@@ -78,10 +88,8 @@ def _entry(name: str, thing: Any) -> list[str]:
             "()", ""
         )
     parts = [f"### `{name}{signature}`", _markdown(_own_docstring(thing))]
-    inherited = _members(qd.Emitter) if issubclass(thing, qd.Emitter) else {}
-    for member, docstring in _members(thing).items():
-        if thing is qd.Emitter or member not in inherited:
-            parts.append(f"**`.{member}`** {_markdown(docstring)}")
+    if not issubclass(thing, _ONLY_PASSED_ON):
+        parts += [f"**`.{member}`** {_markdown(text)}" for member, text in _members(thing).items()]
     return parts
 
 
@@ -90,9 +98,6 @@ def _section(module: ModuleType) -> list[str]:
     functions_first = sorted(things, key=lambda name: (name.endswith(_ERRORS), name[0].isupper()))
     entries = [part for name in functions_first for part in _entry(name, things[name])]
     return [f"## `{module.__name__}`", _markdown(module.__doc__), *entries]
-
-
-_ERRORS = ("Error", "Interrupted")
 
 
 def page() -> str:

@@ -4,8 +4,11 @@ import ast
 import csv
 import re
 import runpy
+from functools import partial
 from pathlib import Path
 
+import moocore
+import numpy as np
 import pytest
 from conftest import ROOT, cli
 
@@ -28,8 +31,11 @@ def test_an_example_is_short_and_public(path):
 def test_own_problem_fills_every_cell_and_draws_the_fronts():
     example = runpy.run_path(str(EXAMPLES / "own_problem.py"))
     metrics = example["scheduler"].metrics([-150, -150])
-    # Halfway between the optima, at x = 1.1, the two costs sum to 62.4.
-    assert metrics.coverage == 1 and metrics.max_sum > -62.4
+    volume = partial(moocore.hypervolume, ref=[-150, -150], maximise=True)
+    fronts = [example["evaluate"](front.genotypes)[0] for front in example["scheduler"].fronts()]
+    assert metrics.moqd_score == pytest.approx(sum(map(volume, fronts)), rel=1e-4)
+    at_random = example["evaluate"](np.random.default_rng(0).uniform(-2, 4, (64_000, 10)))[0]
+    assert metrics.coverage == 1 and metrics.global_hypervolume > 1.5 * volume(at_random)
     assert Path("fronts.png").read_bytes().startswith(b"\x89PNG")
 
 

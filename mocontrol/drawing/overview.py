@@ -72,7 +72,9 @@ def _draw_map(axes: Any, stored: Stored) -> None:
         linewidths=0.5,
     )
     axes.add_collection(cells)
-    axes.figure.colorbar(cells, ax=axes, ticks=speed_ticks(top), label="top speed, m/s (grey: empty)")
+    axes.figure.colorbar(
+        cells, ax=axes, ticks=speed_ticks(top), label="top speed, m/s (grey: empty)"
+    )
     axes.set(title="Gaits: share of time on the floor", xlim=(0, 1), ylim=(0, 1))
     axes.set(xlabel=shapes.labels[0] or shapes.legend.replace(": ", ":\n"), ylabel=shapes.labels[1])
     if not shapes.labels[1]:

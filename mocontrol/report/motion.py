@@ -72,7 +72,9 @@ def _in_brax(repertoire: Repertoire, env: Any) -> Recording:
             poses.append(env.unwrapped.data.qpos.copy())
             contacts.append(info["foot_contacts"])
     shape = len(repertoire), lead + length, -1
-    return Recording(np.reshape(poses, shape)[:, lead:], np.reshape(contacts, shape)[:, lead:], seconds)
+    return Recording(
+        np.reshape(poses, shape)[:, lead:], np.reshape(contacts, shape)[:, lead:], seconds
+    )
 
 
 def _skeleton(mj: mujoco.MjModel, floor: int) -> list[dict[str, Any]]:

@@ -127,7 +127,11 @@ def _guess_legs(guess: Guess, mj: mujoco.MjModel, pose: np.ndarray, floor: str) 
     if not np.isfinite(lows).any():
         raise InputError("No limb of the model can touch the floor. Check contype and conaffinity.")
     legs = np.flatnonzero(lows <= lows.min() + LEG_GAP * abs(size))[:MAX_FEET]
-    soles = [[g for g in limbs[leg] if heights[g] <= lows[leg] + SOLE_GAP * size] for leg in legs]
+    soles = []
+    for leg in legs:
+        ankle = links[min(limbs[leg], key=heights.__getitem__)]
+        low = heights <= lows[leg] + SOLE_GAP * size
+        soles.append([geom for geom in limbs[leg] if low[geom] and links[geom] >= ankle])
     names = _foot_names([places[mj.geom_bodyid[sole[-1]]] - places[1] for sole in soles], size)
     driven, motors = mj.body_weldid[mj.jnt_bodyid[mj.actuator_trnid[:, 0]]], motor_names(mj)
     feet, members = {}, {}

@@ -56,6 +56,7 @@ class Agent:
 
     @property
     def fall_rate(self) -> float:
+        """Share of the episodes that terminated before the time limit."""
         return self.figures.fall_rate
 
     @property
@@ -70,6 +71,7 @@ class Agent:
 
     @property
     def episodes(self) -> int:
+        """How many episodes the figures average."""
         return self.figures.episodes
 
     @property
@@ -79,10 +81,12 @@ class Agent:
 
     @property
     def cost_of_transport(self) -> float | None:
+        """Power over weight times speed. `None` if it goes nowhere."""
         return self.figures.cost_of_transport
 
     @property
     def objectives(self) -> dict[str, float]:
+        """The figure of each objective that it was trained for."""
         return dict(self.figures.objectives)
 
     @property
@@ -91,6 +95,7 @@ class Agent:
 
     @property
     def env_id(self) -> str:
+        """Of the environment that the figures were measured in."""
         return self.origin.env_id
 
     @cached_property

@@ -145,7 +145,9 @@ def test_the_help_is_in_plain_words_and_its_examples_parse():
         assert not re.search(r"[{}<>]|\[\[", page(name))
         examples = re.findall(rf"^ +mocontrol {name}(.*)", page(name), re.M)
         assert examples and all(command.make_context(name, each.split()) for each in examples)
-    assert {*ALGORITHMS, *PRESETS, *SIMULATORS, *ROBOTS} <= set(re.findall(r"[\w-]+", page("train")))
+    assert {*ALGORITHMS, *PRESETS, *SIMULATORS, *ROBOTS} <= set(
+        re.findall(r"[\w-]+", page("train"))
+    )
 
 
 @pytest.mark.parametrize("name", ["film.mp4", "film.gif"])
@@ -158,7 +160,9 @@ def test_video_needs_no_display(name, tiny_run):
     frames = np.array(
         [frame[..., :3] for frame in imageio.mimread(name, memtest=False)], np.float32
     )
-    assert frames.shape[:3] == (-(-steps // 5), 120, 700) and abs(frames[0] - frames[-1]).mean() > 0.1
+    assert (
+        frames.shape[:3] == (-(-steps // 5), 120, 700) and abs(frames[0] - frames[-1]).mean() > 0.1
+    )
 
 
 def test_what_is_missing_comes_with_its_install_command():

@@ -106,6 +106,6 @@ def test_with_a_gpu_threads_are_not_capped_and_full_is_what_must_fit(monkeypatch
 
 
 def test_the_benchmark_checks_brax_and_times_both_simulators():
-    report = cli("benchmark", "hopper", "--episodes", 2).stdout
+    report = cli("benchmark", "halfcheetah", "--episodes", 2).stdout
     assert float(re.search(r"agrees: (\S+) in qpos", report)[1]) < 1e-4
     assert len(re.findall(r"\| [1-9][\d,]* steps/s", report)) == 2

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import COMMAND, EVERY_EMITTER, TINY, flags, train_tiny
+from conftest import COMMAND, TINY, flags, train_tiny
 
 import mocontrol
 from mocontrol.training import checkpoint
@@ -69,8 +69,9 @@ def until_saved(writer):
 
 
 def test_two_processes_give_the_one_process_result(srun):
-    writer, worker = srun(*flags(**EVERY_EMITTER))
-    train_tiny("hopper", "one", **EVERY_EMITTER)
+    settings = TINY | {"batch_size": 9, "ppo_share": 0.12, "ppo_robots": 8, "precision": "float32"}
+    writer, worker = srun(*flags(**settings))
+    train_tiny("hopper", "one", **settings)
     output, errors = writer.communicate(timeout=400)
     assert (writer.returncode, worker.wait(timeout=60)) == (0, 0), errors
     assert "Exported" in output and "Exported" not in worker.stdout.read()

@@ -28,9 +28,9 @@ def brax_engine(name, hardware, **given):
     return build.build_engine(s, build.build_task(s, robot), hardware.detect())[0]
 
 
-@pytest.mark.parametrize(("robot", "preset"), [("ant", "full"), ("hopper", "paper")])
+@pytest.mark.parametrize(("robot", "preset"), [("ant", "full"), ("halfcheetah", "paper")])
 def test_a_whole_iteration_lowers_for_cuda(robot, preset):
-    engine = brax_engine(robot, PretendGpu, preset=preset)
+    engine = brax_engine(robot, PretendGpu, preset=preset, integrator="euler")
     shapes = jax.eval_shape(engine.init, 0), engine.initial(None)
     program = jax.export.export(engine.iterate, platforms=["cuda"])(*shapes).mlir_module()
     assert "callback" not in program and "outfeed" not in program
@@ -56,12 +56,19 @@ def test_a_whole_iteration_lowers_for_cuda(robot, preset):
 
 def test_an_iteration_compiles_once_transfers_nothing_and_is_the_same_on_three_devices():
     three = subprocess.Popen(
-        [*COMMAND, "train", "hopper", "--out", "three", *flags(**EVERY_EMITTER, simulator="brax")],
+        [
+            *COMMAND,
+            "train",
+            "halfcheetah",
+            "--out",
+            "three",
+            *flags(**EVERY_EMITTER, simulator="brax"),
+        ],
         env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"},
         stderr=subprocess.PIPE,
         text=True,
     )
-    engine = brax_engine("hopper", Hardware, **EVERY_EMITTER)
+    engine = brax_engine("halfcheetah", Hardware, **EVERY_EMITTER)
     assert len(engine.search.emitters) == 10
     state, breed = engine.init(0), engine.initial(None)
     first = engine.task.network.random(np.random.default_rng([0, 0]), engine.search.offspring)
@@ -78,4 +85,4 @@ def test_an_iteration_compiles_once_transfers_nothing_and_is_the_same_on_three_d
     theirs = checkpoint.latest(Path("three")).state(state)
     np.testing.assert_allclose(theirs.members.scores, state.members.scores, atol=1e-3)
     np.testing.assert_allclose(theirs.members.genotypes, state.members.genotypes, atol=0.01)
-    assert mocontrol.load("three").env_id == "Hopper-v5"
+    assert mocontrol.load("three").env_id == "HalfCheetah-v5"

@@ -74,7 +74,12 @@ SIMULATORS = {
 def test_a_simulator_equals_gymnasium(name, robot):
     (network, genotypes), env = random_controllers(robot, 6), gym.make(robot.env_id)
     # With the whole of each velocity observed, Gymnasium can be put in the state before each step.
-    simulator = SIMULATORS[name](Model(replace(robot, velocity_clip=None)))
+    # MJX takes a minute to compile RK4, so one robot stands for the rest there.
+    model = Model(
+        replace(robot, velocity_clip=None), euler=name == "brax" and robot.name != "walker2d"
+    )
+    env.unwrapped.model.opt.integrator = model.mj.opt.integrator
+    simulator = SIMULATORS[name](model)
     episodes = jax.device_get(run(simulator, network, genotypes, robot, 40))
     steps, hidden = episodes.trajectories, np.zeros(robot.hidden_positions)
     states = [

@@ -13,7 +13,10 @@ import mocontrol
 from mocontrol.repertoire.history import read_history
 from mocontrol.runtime.trials import run_episodes, summarise
 from mocontrol.settings.algorithms import ALGORITHMS
-from mocontrol.training import checkpoint
+from mocontrol.hardware.devices import Hardware
+from mocontrol.robots import ROBOTS
+from mocontrol.settings.resolve import resolve
+from mocontrol.training import build, checkpoint
 from mocontrol.training.folder import claim
 
 
@@ -26,7 +29,31 @@ def assert_deploys(repertoire, tolerance=0.1):
     assert measured["energy"] == pytest.approx(agent.energy, rel=0.5, abs=0.05)
 
 
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize(
+    ("algo", "crowding", "gradients"),
+    [
+        ("mome", False, []),
+        ("mome-crowding", True, []),
+        ("mo-pga", False, ["speed", "energy"]),
+        ("mo-pga-forward", False, ["speed"]),
+        ("mo-pga-energy", False, ["energy"]),
+        ("mome-pgx", True, ["speed", "energy"]),
+    ],
+)
+def test_the_papers_ablations_have_its_parts(algo, crowding, gradients):
+    settings = resolve(ROBOTS["hopper"], {"preset": "paper", "algo": algo}, accelerator=False)
+    task = build.build_task(settings, ROBOTS["hopper"])
+    search = build.build_search(settings, task, Hardware.detect())
+    counts = {f"gradient-{name}": 128 // len(gradients) for name in gradients}
+    counts["genetic"] = 256 - sum(counts.values())
+    assert dict(zip(search.origins[3:], search.shares.counts, strict=True)) == counts
+    assert search.archive.crowding == crowding
+
+
+# The others differ from one of these only as above.
+@pytest.mark.parametrize(
+    "algo", sorted(ALGORITHMS.keys() - {"mome-crowding", "mo-pga", "mo-pga-forward"})
+)
 def test_every_algorithm_exports_a_repertoire_that_deploys(algo):
     repertoire = train_tiny("hopper", "run", algo=algo)
     history = read_history(Path("run"))
