@@ -27,7 +27,7 @@ LOWEST_SHARE = 0.6
 """Of its standing height, below which a robot has fallen."""
 MAX_TILT = 0.8
 
-LEG_GAP, SOLE_GAP = 0.3, 0.025
+LEG_GAP, SOLE_GAP = 0.3, 0.1
 """As shares of the robot's stature: how far above the lowest a limb may end and be a leg, and
 how far above its leg's lowest a geom may be and be part of the foot."""
 
@@ -127,11 +127,7 @@ def _guess_legs(guess: Guess, mj: mujoco.MjModel, pose: np.ndarray, floor: str) 
     if not np.isfinite(lows).any():
         raise InputError("No limb of the model can touch the floor. Check contype and conaffinity.")
     legs = np.flatnonzero(lows <= lows.min() + LEG_GAP * abs(size))[:MAX_FEET]
-    soles = []
-    for leg in legs:
-        ankle = links[min(limbs[leg], key=heights.__getitem__)]
-        low = heights <= lows[leg] + SOLE_GAP * size
-        soles.append([geom for geom in limbs[leg] if low[geom] and links[geom] >= ankle])
+    soles = [_sole(mj, limbs[leg], heights, SOLE_GAP * size) for leg in legs]
     names = _foot_names([places[mj.geom_bodyid[sole[-1]]] - places[1] for sole in soles], size)
     driven, motors = mj.body_weldid[mj.jnt_bodyid[mj.actuator_trnid[:, 0]]], motor_names(mj)
     feet, members = {}, {}
@@ -141,6 +137,23 @@ def _guess_legs(guess: Guess, mj: mujoco.MjModel, pose: np.ndarray, floor: str) 
         members[name] = [motors[at] for at in np.flatnonzero(np.isin(driven, _chains(mj)[leg]))]
     guess.set("feet", feet, "The lowest geoms of each leg. Their time on the floor tells a gait.")
     guess.set("legs", members, "Each leg's motors, for `mocontrol adapt --disable`.")
+
+
+def _sole(mj: mujoco.MjModel, limb: list[int], heights: np.ndarray, gap: float) -> list[int]:
+    """A limb's lowest geom, and those at the same end of its link.
+
+    A soft foot sinks into the floor, and the tip of the shin inside it then touches too.
+    """
+    lowest, data = min(limb, key=heights.__getitem__), mujoco.MjData(mj)
+    mujoco.mj_kinematics(mj, data)
+    links = mj.body_weldid[mj.geom_bodyid]
+    to_lowest, to_joint = (
+        np.linalg.norm(data.geom_xpos - place, axis=1)
+        for place in (data.geom_xpos[lowest], data.xpos[links[lowest]])
+    )
+    level = heights <= heights[lowest] + gap / 4
+    beside = (heights <= heights[lowest] + gap) & (to_lowest < to_joint)
+    return [geom for geom in limb if links[geom] >= links[lowest] and (level | beside)[geom]]
 
 
 def _front_first(foot: tuple[Any, ...]) -> tuple[bool, str]:

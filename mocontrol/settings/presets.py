@@ -60,12 +60,20 @@ _QUICK: Values = {
 }
 
 _IN_A_PLANE: Values = {
-    "batch_size": 224,
-    "es_share": 0.2,
+    "batch_size": 448,
+    "es_share": 0.22,
+    "confirmation_share": 0.25,
+    "reevaluation_share": 0.07,
+    "ppo_share": 0.035,
+    "injection_share": 0.005,
+    "exploration_share": 0.005,
+    "replay_share": 0.03,
+    "genetic_share": 0.96,
+    "ppo_divergence": 0.08,
     "ppo_noise": 0.6,
     "ppo_entropy": 0.0,
     "fall_cost": 0.0,
-    "verification_share": 0.08,
+    "verification_share": 0.05,
 }
 """Such robots are cheap to step, and their gaits are stable enough for an evolution strategy."""
 
@@ -85,6 +93,7 @@ _SERVOS: Values = {
     "ppo_entropy": 0.005,
     "edge_cost": 4.0,
     "fall_cost": 2.0,
+    "verification_share": 0.25,
 }
 
 
@@ -113,28 +122,6 @@ _TUNED: dict[str, Values] = {
         "rhythm_share": 0.2,
         "sprint_price": 0.5,
         "pace_price": 1.2,
-    },
-    "halfcheetah": {
-        "batch_size": 256,
-        "episode_length": 250,
-        "critic_batch": 128,
-        "critic_steps": 400,
-        "critic_rate": 2e-3,
-        "actor_rate": 1.5e-3,
-        "policy_noise": 0.1,
-        "exploration_noise": 0.25,
-        "exploration_share": 0.04,
-        "injection_share": 0.03,
-        "replay_share": 0.1,
-        "action_penalty": 0.005,
-        "alive_bonus": 0.5,
-        "sprint_share": 0.5,
-        "gait_share": 0.2,
-        "sprint_price": 0.1,
-        "pace_price": 0.6,
-        "speed_scale": 10.0,
-        "warm_up_speed": 4.0,
-        "ppo_share": 0.0,
     },
 }
 

@@ -200,8 +200,9 @@ class Settings(BaseModel):
     )
 
     confirmation_episodes: int = _setting(3, "Episodes that confirm a newcomer.", ge=1, le=100)
+    es_sigma: float = _setting(0.02, "Deviation of an evolution strategy's trials.", gt=0, le=10)
     es_rate: float = _setting(
-        0.3, "Step of an evolution strategy, as a share of its trials' deviation.", gt=0, le=10
+        0.25, "Step of an evolution strategy, as a share of its trials' deviation.", gt=0, le=10
     )
     ppo_robots: int = _setting(
         512, "Robots that practise for PPO, 32 steps each an iteration.", ge=8, le=262_144

@@ -110,6 +110,7 @@ class Parts:
             StrategyEmitter,
             genes=task.network.genes,
             dimensions=len(task.descriptor.names),
+            sigma=s.es_sigma,
             rate=s.es_rate,
         )
         shares = [

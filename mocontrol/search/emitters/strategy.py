@@ -12,13 +12,9 @@ from mocontrol.search.container import Solutions
 from mocontrol.search.emitters.base import Emitter, Offspring, Parents
 
 MOMENTUM = 0.9
-FIRST_SIGMA = 0.01
 
-SIGMA_LOSS = 0.1
-"""The deviation adapts until the median trial falls this far short of the centre, as a share."""
-
-LEAD = 0.06
-"""A member this far ahead of the centre, as a share, takes its place."""
+LEAD, PATIENCE = 0.06, 50
+"""A member this far ahead of the centre, as a share, takes its place after this many generations."""
 
 ROAM = 0.04
 ROAM_COST = 3.0
@@ -28,9 +24,8 @@ ROAM_COST = 3.0
 class Climb(NamedTuple):
     centre: jax.Array
     velocity: jax.Array
-    sigma: jax.Array
     fitness: jax.Array
-    """A running mean of the centre's."""
+    """The best of the centre's recent ones."""
     descriptor: jax.Array
     """Of the member that the climb began at."""
     age: jax.Array
@@ -43,14 +38,16 @@ class StrategyEmitter(Emitter):
     The centre moves towards the trials with the highest sum of scores.
 
     Attributes:
-        rate: The centre's step in each gene, as a share of the trials' deviation.
+        sigma: The trials' deviation in each gene.
+        rate: The centre's step in each gene, as a share of that.
         generations: With 0 it keeps to the best of the whole archive. Otherwise it climbs for
             this long in one cell after another, from the cell's best.
     """
 
     genes: int
     dimensions: int
-    rate: float = 0.15
+    sigma: float = 0.02
+    rate: float = 0.25
     generations: int = 0
     name: str = "es"
 
@@ -61,7 +58,6 @@ class StrategyEmitter(Emitter):
         return Climb(
             centre=still,
             velocity=still,
-            sigma=jnp.float32(FIRST_SIGMA),
             fitness=jnp.float32(0),
             descriptor=jnp.zeros(self.dimensions),
             age=jnp.int32(0),
@@ -74,9 +70,9 @@ class StrategyEmitter(Emitter):
             restart = state.age % self.generations == 0
         else:
             ahead = member.scores.sum() - state.fitness > LEAD * abs(state.fitness)
-            restart = (state.age == 0) | (ahead & (state.age >= 10))
+            restart = (state.age == 0) | (ahead & (state.age >= PATIENCE))
         pairs = (count - 1) // 2
-        noise = state.sigma * jax.random.normal(noise_key, (pairs, self.genes))
+        noise = self.sigma * jax.random.normal(noise_key, (pairs, self.genes))
         steps = jnp.concatenate([jnp.zeros((count - 2 * pairs, self.genes)), noise, -noise])
         goals = jnp.tile(member.goals, (count, 1))
         return parents.offspring(jnp.where(restart, member.genotypes, state.centre) + steps, goals)
@@ -96,22 +92,19 @@ class StrategyEmitter(Emitter):
         sums = jnp.nan_to_num(offspring.scores.sum(1), nan=-1e9)
         restarted = (centre != state.centre).any()
         descriptor = jnp.where(restarted, offspring.descriptors[0], state.descriptor)
-        fitness = jnp.where(restarted, sums[0], 0.8 * state.fitness + 0.2 * sums[0])
-        trials = sums[len(sums) - 2 * pairs :]
-        too_wide = jnp.median(trials) < sums[0] - SIGMA_LOSS * abs(sums[0])
+        fitness = jnp.where(restarted, sums[0], jnp.maximum(sums[0], 0.95 * state.fitness + 0.05 * sums[0]))
         if self.generations:
             moved = jnp.linalg.norm(offspring.descriptors - descriptor, axis=1)
             sums -= ROAM_COST * abs(fitness) * jnp.nan_to_num(jnp.maximum(moved - ROAM, 0))
-            trials = sums[len(sums) - 2 * pairs :]
+        trials = sums[len(sums) - 2 * pairs :]
 
         ranks = (trials[:, None] > trials).sum(1)
         steps = offspring.genotypes[len(sums) - 2 * pairs :][:pairs] - centre
         uphill = _unit((ranks[:pairs] - ranks[pairs:]) @ steps)
         velocity = jnp.where(restarted, 0, MOMENTUM * state.velocity) + (1 - MOMENTUM) * uphill
         return Climb(
-            centre=centre + self.rate * state.sigma * velocity,
+            centre=centre + self.rate * self.sigma * velocity,
             velocity=velocity,
-            sigma=jnp.clip(state.sigma * jnp.where(too_wide, 0.95, 1.05), 1e-4, 0.05),
             fitness=fitness,
             descriptor=jnp.nan_to_num(descriptor),
             age=jnp.where(restarted, 1, state.age + 1),
