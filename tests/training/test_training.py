@@ -10,11 +10,11 @@ import pytest
 from conftest import EVERY_EMITTER, train_tiny
 
 import mocontrol
+from mocontrol.hardware.devices import Hardware
 from mocontrol.repertoire.history import read_history
+from mocontrol.robots import ROBOTS
 from mocontrol.runtime.trials import run_episodes, summarise
 from mocontrol.settings.algorithms import ALGORITHMS
-from mocontrol.hardware.devices import Hardware
-from mocontrol.robots import ROBOTS
 from mocontrol.settings.resolve import resolve
 from mocontrol.training import build, checkpoint
 from mocontrol.training.folder import claim

@@ -92,7 +92,9 @@ class StrategyEmitter(Emitter):
         sums = jnp.nan_to_num(offspring.scores.sum(1), nan=-1e9)
         restarted = (centre != state.centre).any()
         descriptor = jnp.where(restarted, offspring.descriptors[0], state.descriptor)
-        fitness = jnp.where(restarted, sums[0], jnp.maximum(sums[0], 0.95 * state.fitness + 0.05 * sums[0]))
+        fitness = jnp.where(
+            restarted, sums[0], jnp.maximum(sums[0], 0.95 * state.fitness + 0.05 * sums[0])
+        )
         if self.generations:
             moved = jnp.linalg.norm(offspring.descriptors - descriptor, axis=1)
             sums -= ROAM_COST * abs(fitness) * jnp.nan_to_num(jnp.maximum(moved - ROAM, 0))
