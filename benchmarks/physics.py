@@ -18,7 +18,7 @@ from mujoco import rollout
 
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import bundled_folder
-from mocontrol.robots import EPISODE_STEPS, ROBOTS
+from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.simulators.episodes import Request, Simulator
 from mocontrol.simulators.native import NativeSimulator
@@ -79,7 +79,7 @@ def episode_steps(simulator: Simulator, bundled: store.Stored, model: Model, cou
 
 
 def row(name: str) -> list[str]:
-    model, bundled = Model(ROBOTS[name]), store.read(bundled_folder() / name)
+    model, bundled = Model(PAPER_ROBOTS[name]), store.read(bundled_folder() / name)
     simd = SimdSimulator(model)
     states, actions = walking_states(bundled, simd)
     theirs, positions = mujoco_steps(model, states, actions)
@@ -108,7 +108,7 @@ def main() -> None:
         "| steps/s in episodes | over `mujoco` |"
     )
     print("|---" * 7 + "|")
-    for name in sys.argv[1:] or ROBOTS:
+    for name in sys.argv[1:] or PAPER_ROBOTS:
         print(f"| {' | '.join(row(name))} |", flush=True)
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 import mocontrol
 from mocontrol.repertoire.locate import bundled_folder
-from mocontrol.robots import ROBOTS
+from mocontrol.robots import PAPER_ROBOTS
 from mocontrol.runtime.trials import run_episodes, summarise
 
 
@@ -64,7 +64,7 @@ def row(
 
 
 def train_quick(out: Path, seeds: int) -> list[Path]:
-    runs = {out / f"{robot}-seed{seed}": (robot, seed) for seed in range(seeds) for robot in ROBOTS}
+    runs = {out / f"{robot}-seed{seed}": (robot, seed) for seed in range(seeds) for robot in PAPER_ROBOTS}
     for path, (robot, seed) in runs.items():
         if not (path / "manifest.json").exists():
             command = ["train", robot, "--seed", str(seed), "--out", str(path)]
@@ -95,7 +95,7 @@ def main() -> None:
     )
     print("|---" * 10 + "|")
     with ProcessPoolExecutor() as pool:
-        for path in paths or [bundled_folder() / robot for robot in ROBOTS]:
+        for path in paths or [bundled_folder() / robot for robot in PAPER_ROBOTS]:
             cells = row(mocontrol.load(path), arguments.episodes, arguments.gaits, pool)
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
 

@@ -17,13 +17,12 @@ if TYPE_CHECKING:
 def list_repertoires(json: options.Json = False) -> None:
     """List the runs under ./runs, and the bundled repertoires."""
     from mocontrol.repertoire import locate
-    from mocontrol.robots import ROBOTS
 
     finished = [run.path for run in locate.finished_runs()]
     started = sorted(path.parent for path in locate.RUNS.glob(f"*/{locate.SETTINGS_FILE}"))
     entries = [_entry(path, "finished") for path in finished]
     entries += [_named(path, "unfinished") for path in started if path not in finished]
-    entries += [_entry(locate.bundled_folder() / name, "bundled") for name in ROBOTS]
+    entries += [_entry(locate.bundled_folder() / name, "bundled") for name in locate.BUNDLED_ROBOTS]
     if json:
         options.print_json(entries)
         return

@@ -24,7 +24,7 @@ def train(
         str,
         typer.Argument(
             metavar="ROBOT",
-            help="ant, halfcheetah, hopper, walker2d, a robot file, or an MJCF model.",
+            help="ant, halfcheetah, hopper, walker2d, humanoid, a robot file, or an MJCF model.",
         ),
     ],
     out: Annotated[

@@ -12,7 +12,7 @@ from mocontrol.diagnosis import installed_version
 from mocontrol.hardware.devices import LIBRARIES, Hardware, configure_jax
 from mocontrol.policy import Network
 from mocontrol.repertoire import store
-from mocontrol.repertoire.locate import bundled_folder
+from mocontrol.repertoire.locate import BUNDLED, locate
 from mocontrol.robots import Robot
 from mocontrol.robots.model import Model
 from mocontrol.simulators import parity, usable_cores
@@ -50,7 +50,7 @@ def measure(robot: Robot, episodes: int | None) -> DeviceReport:
     machine, model = Hardware.detect(), Model(robot)
     episodes = episodes or (ACCELERATOR_EPISODES if machine.accelerator else CPU_EPISODES)
     physics, simd = MjxPhysics(model), SimdSimulator(model)
-    bundled = store.read(bundled_folder() / robot.name)
+    bundled = store.read(locate(BUNDLED + robot.name).path)
     request = Request(
         genotypes=np.resize(bundled.genotypes, (episodes, bundled.network.genes)),
         starts=robot.starts(range(episodes), model.rest).astype(np.float32),

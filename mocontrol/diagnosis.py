@@ -12,7 +12,6 @@ from typing import Literal
 from mocontrol.errors import MocontrolError
 from mocontrol.hardware.devices import LIBRARIES
 from mocontrol.repertoire import locate, store
-from mocontrol.robots import ROBOTS
 from mocontrol.runtime import video
 
 EXTRAS = {
@@ -141,7 +140,7 @@ def _extras() -> list[Finding]:
 def _bundled() -> Finding:
     try:
         counts = [
-            f"{name} {len(store.read(locate.bundled_folder() / name).rows)}" for name in ROBOTS
+            f"{name} {len(store.read(locate.bundled_folder() / name).rows)}" for name in locate.BUNDLED_ROBOTS
         ]
     except MocontrolError as error:
         return Finding("error", "bundled", str(error), _REINSTALL)

@@ -59,7 +59,7 @@ EVERY_EMITTER = TINY | {
     "ppo_share": 0.08,
     "ppo_robots": 8,
     "es_share": 0.12,
-    "cell_es_share": 0.12,
+    "expert_share": 0.04,
     "replay_share": 0.5,
     "precision": "float32",
     "integrator": "euler",

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import mocontrol
+from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.robots import ROBOTS
 
-each_robot = pytest.mark.parametrize("robot", ROBOTS)
+each_robot = pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
 FLOOR = {"ant": 2.8, "halfcheetah": 7.0, "hopper": 2.2, "walker2d": 3.5}
 
 

@@ -10,13 +10,15 @@ from pathlib import Path
 
 from mocontrol.errors import InputError, StorageError, unknown
 from mocontrol.repertoire.store import MANIFEST, read_manifest
-from mocontrol.robots import ROBOTS, builtin, canonical
+from mocontrol.robots import PAPER_ROBOTS, ROBOTS, builtin, canonical
 from mocontrol.text import given_path, read_toml, shell_word
 
 RUNS = Path("runs")
 SETTINGS_FILE = "settings.toml"
 BUNDLED = "bundled:"
 """In front of a robot's name, it means the bundled repertoire, whatever runs there are."""
+
+BUNDLED_ROBOTS = tuple(PAPER_ROBOTS)
 
 
 @dataclass(frozen=True)
@@ -79,14 +81,14 @@ def _unreadable_run(manifest: Path) -> Run:
 def locate(which: str | os.PathLike[str] | None) -> Found:
     """A folder, or a robot's newest finished run, or its bundled repertoire.
 
-    Text that is a built-in robot's name means that robot; write `./ant` for a folder.
+    Text that is one of the paper's robots means that robot; write `./ant` for a folder.
     """
     if which is not None and not isinstance(which, str | os.PathLike):
         raise InputError(f"A repertoire is a folder or a robot's name, not {which!r}.")
     if isinstance(which, str) and which.startswith(BUNDLED) and not os.path.exists(which):
         return _bundled(builtin(which.removeprefix(BUNDLED)).name)
     name = None if which is None else canonical(os.fspath(which))
-    if which is not None and not (isinstance(which, str) and name in ROBOTS):
+    if which is not None and not (isinstance(which, str) and name in PAPER_ROBOTS):
         path = given_path(which, "The repertoire")
         bare_word = isinstance(which, str) and path.name == which
         if not bare_word or any(os.path.exists(path / each) for each in (MANIFEST, SETTINGS_FILE)):
@@ -104,6 +106,8 @@ def locate(which: str | os.PathLike[str] | None) -> Found:
 
 
 def _bundled(robot: str) -> Found:
+    if robot not in BUNDLED_ROBOTS:
+        raise InputError(f"No {robot} is bundled. Make one with: mocontrol train {robot}")
     return Found(bundled_folder() / robot, f"the bundled {robot}")
 
 

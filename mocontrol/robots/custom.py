@@ -16,7 +16,7 @@ from mocontrol.robots.feet import resolve_feet, stature
 from mocontrol.robots.model import compile_spec
 from mocontrol.robots.motors import REACH, Pd, motor_names, scale_actions
 from mocontrol.robots.robot import CUSTOM_ENV_ID, Robot
-from mocontrol.robots.walkers import ROBOTS, canonical
+from mocontrol.robots.walkers import PAPER_ROBOTS, canonical
 from mocontrol.text import identifier, number, read_toml, whole_number
 
 MAX_FEET = 16
@@ -118,7 +118,7 @@ def _check_keys(values: Values) -> None:
     for table, known in _KEYS.items():
         for key in (values.get(table, {}) if table else values).keys() - set(known):
             raise unknown("key", key, known)
-    if canonical(name := identifier(values["name"], "robot")) in ROBOTS:
+    if canonical(name := identifier(values["name"], "robot")) in PAPER_ROBOTS:
         raise InputError(
             f'{name!r} is a built-in robot. Set another name, such as name = "my_{name}".'
         )

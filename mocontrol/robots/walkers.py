@@ -1,4 +1,4 @@
-"""Gymnasium's four v5 walkers."""
+"""Gymnasium's v5 walkers."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ def _motors(legs: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
 _ANT_LEGS = _legs(("front_right", "front_left", "back_left", "back_right"), ("hip", "ankle"))
 _CHEETAH_LEGS = _legs(("back", "front"), ("thigh", "shin", "foot"))
 _WALKER_LEGS = _legs(("right", "left"), ("thigh", "shin", "foot"))
+_HUMANOID_LEGS = _legs(("right", "left"), ("hip_x", "hip_z", "hip_y", "knee"))
+_HUMANOID_ARMS = _legs(("right", "left"), ("shoulder1", "shoulder2", "elbow"))
 
 ANT = Robot(
     name="ant",
@@ -108,7 +110,31 @@ WALKER2D = Robot(
     healthy_reward=1.0,
 )
 
-ROBOTS = {robot.name: robot for robot in (ANT, HALFCHEETAH, HOPPER, WALKER2D)}
+HUMANOID = Robot(
+    name="humanoid",
+    env_id="Humanoid-v5",
+    model="humanoid.xml",
+    planar=False,
+    positions=24,
+    velocities=23,
+    frame_skip=5,
+    step_seconds=0.015,
+    feet={"right": "right_foot", "left": "left_foot"},
+    motors=("abdomen_y", "abdomen_z", "abdomen_x", *_motors(_HUMANOID_LEGS), *_motors(_HUMANOID_ARMS)),
+    legs=_HUMANOID_LEGS,
+    stature=1.3,
+    healthy_height=(1.0, 2.0),
+    reset_noise=0.01,
+    reset_velocity="uniform",
+    healthy_reward=5.0,
+    extra_observations=303,
+    action_limit=0.4,
+)
+
+PAPER_ROBOTS = {robot.name: robot for robot in (ANT, HALFCHEETAH, HOPPER, WALKER2D)}
+"""Brax has its own versions of these, and no user's robot may take their names."""
+
+ROBOTS = PAPER_ROBOTS | {HUMANOID.name: HUMANOID}
 
 
 def canonical(name: str) -> str:

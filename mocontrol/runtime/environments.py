@@ -11,7 +11,7 @@ from gymnasium.envs.mujoco.mujoco_env import MujocoEnv
 from gymnasium.envs.mujoco.mujoco_rendering import MujocoRenderer
 
 from mocontrol.errors import InputError
-from mocontrol.robots import EPISODE_STEPS, ROBOTS, Robot
+from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, Robot
 from mocontrol.robots.model import Model
 from mocontrol.runtime.origin import brax_env_name
 from mocontrol.simulators import BRAX_OWN
@@ -96,7 +96,7 @@ class BraxEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
         from mocontrol.simulators.physics import BraxPhysics
 
-        self.robot, self.simulator, self.render_mode = ROBOTS[robot], simulator, render_mode
+        self.robot, self.simulator, self.render_mode = PAPER_ROBOTS[robot], simulator, render_mode
         physics = BraxPhysics(self.robot, simulator)
         self.dt, self.model, self.data = physics.dt, physics.mj, mujoco.MjData(physics.mj)
         self.metadata = self.metadata | {"render_fps": round(1 / self.dt)}
@@ -149,7 +149,7 @@ class BraxEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 gymnasium.register("mocontrol/Robot-v0", f"{__name__}:RobotEnv", max_episode_steps=EPISODE_STEPS)
-for _robot in ROBOTS.values():
+for _robot in PAPER_ROBOTS.values():
     for _simulator in BRAX_OWN:
         gymnasium.register(
             f"mocontrol/{brax_env_name(_robot, _simulator)}",

@@ -14,6 +14,7 @@ import numpy as np
 
 from mocontrol.errors import InputError
 from mocontrol.repertoire import picking
+from mocontrol.repertoire.table import Figures
 from mocontrol.runtime.agent import Agent
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.text import number
@@ -27,6 +28,8 @@ BLEND_SECONDS = 0.15
 
 CATCH_UP_SECONDS = 3.0
 """A tracker aims to make up lost distance in this time."""
+SETTLED, SETTLING_SECONDS = 0.05, 4.0
+"""It starts to count distance once this share from its controller's speed, or after this long."""
 
 
 class SwitchingAgent:
@@ -121,7 +124,7 @@ class SpeedTracker(SwitchingAgent):
         robot = repertoire.stored.robot
         self._front = picking.pick(repertoire.stored).front
         self._speed_at = robot.positions - robot.hidden_positions
-        self._target_speed, self._behind, self._arrived = -1.0, 0.0, False
+        self._target_speed = -1.0
         self.target_speed = target_speed
         super().__init__(repertoire)
 
@@ -134,29 +137,42 @@ class SpeedTracker(SwitchingAgent):
     def target_speed(self, value: float) -> None:
         speed = number(value, "The target speed", 0)
         if speed != self._target_speed:
-            self._target_speed, self._behind, self._arrived = speed, 0.0, False
+            self._target_speed = speed
+            self._unsettle()
+
+    def _unsettle(self) -> None:
+        """What is lost in a standing start, or on the way to a new speed, is not chased."""
+        self._behind, self._settled, self._settling_seconds = 0.0, False, 0.0
 
     def reset(self) -> None:
-        self._behind, self._arrived = 0.0, False
+        self._unsettle()
+        self._recent_speed = 0.0
         self._head_for(self._wanted())
         super().reset()
 
     def _wanted(self) -> Agent:
         speed = self._target_speed + self._behind / CATCH_UP_SECONDS
-        return self.repertoire.get(min(self._front, key=lambda row: abs(row.speed - speed)).id)
+        return self.repertoire.get(min(self._front, key=lambda row: abs(_cruising(row) - speed)).id)
 
     def __call__(self, observation: Any) -> np.ndarray:
         action = super().__call__(observation)
-        # The limit keeps a standing start from being paid back with a long sprint.
-        limit = CATCH_UP_SECONDS * 0.15 * max(self._front[0].speed, 0.5)
-        lag = (self._target_speed - float(observation[self._speed_at])) * self._dt
-        # What is lost on the way to a new target speed is not chased.
-        self._arrived = self._arrived or self.current is self._wanted()
-        if self._arrived:
-            self._behind = min(max(self._behind + lag, -limit), limit)
-        if (
-            self._since_hop % (2 * self._stride) == 0
-            and (wanted := self._wanted()) is not self.target
-        ):
-            self._head_for(wanted)
+        speed = float(observation[self._speed_at])
+        self._recent_speed += (speed - self._recent_speed) / self._stride
+        if self._settled:
+            # The limit keeps a stumble from being paid back with a long sprint.
+            limit = CATCH_UP_SECONDS * 0.15 * max(self._front[0].speed, 0.5)
+            behind = self._behind + (self._target_speed - speed) * self._dt
+            self._behind = min(max(behind, -limit), limit)
+        elif self.current is self._wanted():
+            self._settling_seconds += self._dt
+            expected = _cruising(self.current.figures)
+            near = abs(self._recent_speed - expected) <= SETTLED * max(expected, 1.0)
+            self._settled = near or self._settling_seconds >= SETTLING_SECONDS
+        if self._since_hop % (2 * self._stride) == 0 and self._wanted() is not self.target:
+            self._head_for(self._wanted())
         return action
+
+
+def _cruising(row: Figures) -> float:
+    """Its speed once under way, as far as that is known."""
+    return row.speed if row.cruise_speed is None else row.cruise_speed

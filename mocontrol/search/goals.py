@@ -140,6 +140,7 @@ class Targets(Goals):
     gait_weight: float
     speed_scale: float
     warm_up_speed: float
+    gait_pace: float = 0.0
 
     def __post_init__(self) -> None:
         size = self.objectives + self.dimensions
@@ -155,7 +156,8 @@ class Targets(Goals):
         # A robot that cannot yet run answers slow goals by standing still, so they come in late.
         ready = jnp.clip(((top_speed + 1e-3) / (self.warm_up_speed + 1e-3)) ** 2, 0.1, 1)
         sprint, gait = kind > ready * (1 - self.sprint_share), kind < ready * self.gait_share
-        target = jnp.where(gait, GAIT_SPEED + 0.3 * top * speed**3, 1.2 * top * speed)
+        brisk = jnp.maximum(0.3 * speed**3, self.gait_pace * speed)
+        target = jnp.where(gait, GAIT_SPEED + top * brisk, 1.2 * top * speed)
         target = jnp.where(sprint, (1.2 + 0.4 * speed) * top + 0.25 * self.speed_scale, target)
         price = jnp.where(sprint | gait, self.sprint_price, self.pace_price) * (0.3 + 0.7 * prices)
         return jnp.concatenate(

@@ -85,7 +85,7 @@ class Search:
             raise InputError(f"The emitter name {twice[0]!r} is taken. Give each its own `name`.")
         self.offspring = len(self.shares.episodes)
         self.replayed = min(replayed or batch_size, batch_size) if td3 else 0
-        self.practising = next((e for e in self.emitters if isinstance(e, PractisingEmitter)), None)
+        self.practising = [each for each in self.emitters if isinstance(each, PractisingEmitter)]
         confirming = np.array([isinstance(each, ConfirmationEmitter) for each in self.emitters])
         self._confirming = np.repeat(confirming, self.shares.counts)
         """Per offspring, whether it is a newcomer that is being confirmed."""
@@ -101,10 +101,8 @@ class Search:
             state = self.store(self.train(state), offspring, evaluation)
         else:
             state = self.train(self.store(state, offspring, evaluation))
-        if self.practising:
-            state = self.learn(
-                state, *world.rehearse(Keys.of(state).rehearse, self.practice(state))
-            )
+        for index in range(len(self.practising)):
+            state = self.learn(state, index, *world.rehearse(*self.practice(state, index)))
         # Add the offspring to their cells, and recompute the Pareto fronts.
         return self.add(state, offspring, evaluation)
 
@@ -204,19 +202,18 @@ class Search:
         )
         return state._replace(learner=learner, critic_failures=state.critic_failures + ~finite)
 
-    def practice(self, state: State) -> Practice:
-        assert self.practising
-        return self.practising.practice(
-            Keys.of(state).practice, state.emitters[self.practising.name]
-        )
+    def practice(self, state: State, index: int) -> tuple[jax.Array, Practice]:
+        """The arguments of `World.rehearse`, for one of the emitters that practise."""
+        emitter, keys = self.practising[index], Keys.of(state)
+        own = state.emitters[emitter.name]
+        practice = emitter.practice(jax.random.fold_in(keys.practice, index), own)
+        return jax.random.fold_in(keys.rehearse, index), practice
 
-    def learn(self, state: State, practice: Practice, experience: Experience) -> State:
-        assert self.practising
-        name, key = self.practising.name, Keys.of(state).learn
-        learnt = self.practising.learn(
-            key, state.emitters[name], self.parents(state), practice, experience
-        )
-        return state._replace(emitters=state.emitters | {name: learnt})
+    def learn(self, state: State, index: int, practice: Practice, experience: Experience) -> State:
+        emitter, key = self.practising[index], jax.random.fold_in(Keys.of(state).learn, index)
+        own = state.emitters[emitter.name]
+        learnt = emitter.learn(key, own, self.parents(state), practice, experience)
+        return state._replace(emitters=state.emitters | {emitter.name: learnt})
 
     def add(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
         keys, evaluated = Keys.of(state), self._evaluated(offspring.solutions, evaluation)

@@ -60,22 +60,41 @@ _QUICK: Values = {
 }
 
 _IN_A_PLANE: Values = {
-    "batch_size": 448,
-    "es_share": 0.22,
+    "batch_size": 256,
+    "es_share": 0.18,
     "confirmation_share": 0.25,
-    "reevaluation_share": 0.07,
-    "ppo_share": 0.035,
-    "injection_share": 0.005,
-    "exploration_share": 0.005,
-    "replay_share": 0.03,
+    "reevaluation_share": 0.06,
+    "ppo_share": 0.04,
+    "expert_share": 0.008,
+    "injection_share": 0.012,
+    "exploration_share": 0.008,
+    "replay_share": 0.05,
     "genetic_share": 0.96,
-    "ppo_divergence": 0.08,
+    "critic_steps": 20,
+    "sprint_share": 0.2,
+    "gait_share": 0.5,
+    "gait_pace": 0.8,
+    "ppo_robots": 256,
+    "ppo_divergence": 0.06,
     "ppo_noise": 0.6,
-    "ppo_entropy": 0.0,
+    "ppo_entropy": 0.002,
+    "expert_starts": 3,
     "fall_cost": 0.0,
     "verification_share": 0.05,
 }
 """Such robots are cheap to step, and their gaits are stable enough for an evolution strategy."""
+
+_STABLE_IN_A_PLANE: Values = {
+    "batch_size": 384,
+    "es_share": 0.12,
+    "injection_share": 0.016,
+    "replay_share": 0.04,
+    "critic_steps": 70,
+    "expert_starts": 1,
+    "overturn_margin": 0.2,
+    "edge_cost": 4.0,
+}
+"""Where falls do not cut its episodes short, TD3 finds a better gait than PPO does."""
 
 _IN_SPACE: Values = {
     "batch_size": 128,
@@ -113,7 +132,9 @@ def _derived(robot: Robot) -> Values:
         "sprint_price": (0.03 if robot.planar else 0.4) * pace_price,
     }
     rounded = {name: type(value)(f"{value:.4g}") for name, value in values.items()}
-    kind = _IN_A_PLANE if robot.planar else _IN_SPACE
+    kind = _IN_SPACE
+    if robot.planar:
+        kind = _IN_A_PLANE if balances else _IN_A_PLANE | _STABLE_IN_A_PLANE
     return rounded | kind | (_SERVOS if robot.energy == "power" else {})
 
 
@@ -185,9 +206,10 @@ def preset_values(preset: str, robot: Robot, algo: str) -> Values:
     values = dict(PRESETS[preset])
     if preset != "paper":
         # The others are `quick`, as tuned for the robot, with sizes of their own.
-        values = _QUICK | _derived(robot) | _TUNED.get(robot.name, {}) | values
+        tuned = {} if robot.files else _TUNED.get(robot.name, {})
+        values = _QUICK | _derived(robot) | tuned | values
     if algo not in ("mome-pgx", "mome-pgx-adaptive"):
-        values |= dict.fromkeys(("ppo_share", "es_share", "cell_es_share", "rhythm_share"), 0.0)
+        values |= dict.fromkeys(("ppo_share", "expert_share", "es_share", "rhythm_share"), 0.0)
     if algo == "mome-p2c":
         values |= {"conditioning": "preferences", "injection_share": 0.25}
     elif algo == "mome-pgx-adaptive":

@@ -8,7 +8,7 @@ from typing import Any
 import pydantic
 
 from mocontrol.errors import InputError, unknown
-from mocontrol.robots import ROBOTS, Robot
+from mocontrol.robots import PAPER_ROBOTS, Robot
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.presets import PRESETS, preset_values
 from mocontrol.settings.schema import LATER_SHARES, SHARES, Settings
@@ -185,5 +185,5 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield "conditioning=targets needs speed as the first objective. Put it first."
     if algorithm.gradients in ("speed", "energy") and algorithm.gradients not in s.objectives:
         yield f"{s.algo} needs {algorithm.gradients} among the objectives. Add it."
-    if s.simulator in BRAX_OWN and s.robot not in ROBOTS:
-        yield f"{s.simulator} has only Brax's own robots. Use --simulator simd or brax."
+    if s.simulator in BRAX_OWN and s.robot not in PAPER_ROBOTS:
+        yield f"{s.simulator} has only {', '.join(PAPER_ROBOTS)}. Use --simulator simd or brax."

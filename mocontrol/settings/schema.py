@@ -10,7 +10,7 @@ from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.simulators import ON_THE_HOST
 
 SHARES = ("injection_share", "exploration_share", "reevaluation_share")
-LATER_SHARES = ("confirmation_share", "ppo_share", "es_share", "cell_es_share", "rhythm_share")
+LATER_SHARES = ("confirmation_share", "ppo_share", "expert_share", "es_share", "rhythm_share")
 """A preset's values of these give way to the shares that a user asks for."""
 
 
@@ -66,6 +66,9 @@ class Settings(BaseModel):
     )
     drift_cost: float = _setting(
         0.0, "Under `deployment`, the speed lost for each m/s of drift sideways.", ge=0, le=100
+    )
+    overturn_margin: float = _setting(
+        0.0, "Under `deployment`, the search takes a tilt this share short of a roll-over for one.", ge=0, lt=1
     )
     fixed_start: bool = _setting(True, "Start every training episode from the same state.")
     integrator: Literal["euler", "stock"] = _setting(
@@ -155,11 +158,11 @@ class Settings(BaseModel):
     ppo_share: float = _acceleration(
         0.0, "Share that is an actor trained by PPO, at random goals.", ge=0, lt=1
     )
+    expert_share: float = _acceleration(
+        0.0, "Share that is a second such actor, trained for top speed alone.", ge=0, lt=1
+    )
     es_share: float = _acceleration(
         0.0, "Share that is an evolution strategy, climbing from the best member.", ge=0, lt=1
-    )
-    cell_es_share: float = _acceleration(
-        0.0, "Share that is an evolution strategy, climbing in one cell after another.", ge=0, lt=1
     )
     rhythm_share: float = _acceleration(
         0.0,
@@ -192,6 +195,9 @@ class Settings(BaseModel):
     gait_weight: float = _setting(
         1.0, "Reward for a foot that does as the goal asks, m/s.", ge=0, le=100
     )
+    gait_pace: float = _setting(
+        0.0, "Targets with a gait ask for up to this share of the top speed. At 0 most are slow.", ge=0, le=2
+    )
     warm_up_speed: float = _setting(
         1.5, "Most goals are sprints until the top speed reaches this, m/s.", ge=0, le=100
     )
@@ -207,6 +213,10 @@ class Settings(BaseModel):
     ppo_robots: int = _setting(
         512, "Robots that practise for PPO, 32 steps each an iteration.", ge=8, le=262_144
     )
+    expert_starts: int = _setting(
+        1, "Times that the expert starts from nothing, before the best start goes on.", ge=1, le=1000
+    )
+    expert_trial: int = _setting(300, "Iterations of each such start.", ge=1, le=10**6)
     ppo_horizon: float = _setting(1.0, "How far ahead PPO looks, s.", ge=0.2, le=100)
     ppo_noise: float = _setting(0.5, "PPO's first deviation of actions.", ge=0.01, le=1)
     ppo_entropy: float = _setting(0.005, "PPO's reward for keeping up that noise.", ge=0, le=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -69,9 +69,10 @@ def build_engine(
     own_emitters: Sequence[tuple[Emitter, float]] = (),
 ) -> tuple[Engine, choice.Choice]:
     """The engine, and which simulator it got."""
+    tilt = (1 - settings.overturn_margin) * task.robot.overturned_tilt
     chosen = choice.for_search(
         settings.simulator,
-        task.robot,
+        replace(task.robot, overturned_tilt=tilt),
         euler=settings.integrator == "euler",
         stop_overturned=settings.scoring == "deployment",
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from mocontrol.search.emitters import rhythm
 from mocontrol.search.emitters.actor import ExplorationEmitter, InjectionEmitter
 from mocontrol.search.emitters.base import Emitter
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter
+from mocontrol.search.emitters.expert import ExpertEmitter
 from mocontrol.search.emitters.genetic import IsoLineEmitter
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.on_policy import OnPolicyEmitter
@@ -33,8 +34,6 @@ from mocontrol.training.oscillators import Oscillators
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""
-
-CELL_GENERATIONS = 20
 
 
 def uses_bfloat16(settings: Settings, hardware: Hardware) -> bool:
@@ -100,29 +99,29 @@ class Parts:
             explorers = ExplorationEmitter(td3=self.td3, noise=s.exploration_noise)
             shares.append((explorers, s.exploration_share))
             shares.append((InjectionEmitter(td3=self.td3), s.injection_share))
+        speed_is_first = s.objectives[0] == "speed"
         if s.ppo_share:
-            shares.append((self._on_policy(), s.ppo_share))
+            goals: Goals = Preferences(len(s.objectives), s.alive_bonus)
+            if speed_is_first:
+                goals = targets(s, self.task)
+            shares.append((self._on_policy(goals), s.ppo_share))
+        if s.expert_share and speed_is_first:
+            sprints = replace(targets(s, self.task), sprint_share=1.0, gait_share=0.0)
+            expert = ExpertEmitter(
+                actor=self._on_policy(sprints), starts=s.expert_starts, trial=s.expert_trial
+            )
+            shares.append((expert, s.expert_share))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
 
     def _others(self, batch: int) -> Counted:
-        s, task = self.settings, self.task
-        strategy = partial(
-            StrategyEmitter,
-            genes=task.network.genes,
-            dimensions=len(task.descriptor.names),
-            sigma=s.es_sigma,
-            rate=s.es_rate,
-        )
+        s = self.settings
         shares = [
             (ReevaluationEmitter(), s.reevaluation_share),
             (ConfirmationEmitter(episodes=s.confirmation_episodes), s.confirmation_share),
         ]
-        climbers = [
-            (strategy(), s.es_share),
-            (strategy(generations=CELL_GENERATIONS, name="cell-es"), s.cell_es_share),
-        ]
-        # A strategy needs its centre and a pair of trials.
-        shares += [(emitter, share) for emitter, share in climbers if share * batch >= 3]
+        if s.es_share * batch >= 3:  # It needs its centre and a pair of trials.
+            strategy = StrategyEmitter(genes=self.task.network.genes, sigma=s.es_sigma, rate=s.es_rate)
+            shares.append((strategy, s.es_share))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
 
     def _gradients(self) -> list[Emitter]:
@@ -142,11 +141,8 @@ class Parts:
             )
         ]
 
-    def _on_policy(self) -> Emitter:
+    def _on_policy(self, goals: Goals) -> OnPolicyEmitter:
         s, task, seconds = self.settings, self.task, self.task.robot.step_seconds
-        goals: Goals = Preferences(len(task.objectives), s.alive_bonus)
-        if s.objectives[0] == "speed":
-            goals = targets(s, task)
         ppo = PpoSettings(
             discount=max(1 - seconds / s.ppo_horizon, 0.5),
             trace_decay=(1 - 0.14 / s.ppo_horizon) ** ((seconds / 0.05) ** 0.5),

@@ -50,7 +50,7 @@ class Engine:
         self._fixed_start, self._mesh = fixed_start, mesh
         self._everywhere = mesh and NamedSharding(mesh, PartitionSpec())
         placed: dict[str, Any] = {"out_shardings": self._everywhere} if self._everywhere else {}
-        self._threads = ThreadPoolExecutor(usable_cores() + 1)
+        self._threads = ThreadPoolExecutor(usable_cores() + 1 + len(search.practising))
         compiled = partial(jax.jit, **placed)
         self.init = compiled(lambda seed: search.init(jax.random.PRNGKey(seed)))
         self.iterate = compiled(partial(search.iterate, world=self), donate_argnums=0)
@@ -59,9 +59,9 @@ class Engine:
         )
         self._ask = compiled(search.ask, static_argnums=1)
         self._batch = compiled(lambda state, made: self._asked(state, search.batch(state, made)))
-        self._practice = compiled(self._planned)
+        self._practice = compiled(self._planned, static_argnums=1)
         self.train = compiled(self._trained)
-        self.learn = compiled(self._learnt)
+        self.learn = compiled(self._learnt, static_argnums=1)
         self.absorb = compiled(self._absorbed, donate_argnums=0)
 
     def place(self, tree: Any) -> Any:
@@ -88,13 +88,13 @@ class Engine:
             return self.iterate(state, initial)  # type: ignore[no-any-return]
         search = self.search
         trained = self._beside(self.train, state) if search.overlap and search.td3 else None
-        learnt = self._beside(self._practise, state) if search.practising else None
+        learnt = [self._beside(self._practise, state, at) for at in range(len(search.practising))]
         offspring, request = self.generate(state, initial)
         episodes = self.place(self.simulate(fetch(request)))
         if trained:
             state = state._replace(**trained.result())
-        if learnt:
-            state = state._replace(emitters=state.emitters | learnt.result())
+        for each in learnt:
+            state = state._replace(emitters=state.emitters | each.result())
         return self.absorb(state, offspring, episodes)  # type: ignore[no-any-return]
 
     def _beside(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -112,10 +112,10 @@ class Engine:
         asked = [self._beside(self._ask, state, at) for at in range(len(self.search.emitters))]
         return self._batch(state, [each.result() for each in asked])  # type: ignore[no-any-return]
 
-    def _practise(self, state: State) -> dict[str, Any]:
-        practice, request = self._practice(state)
+    def _practise(self, state: State, index: int) -> dict[str, Any]:
+        practice, request = self._practice(state, index)
         episodes = self.place(self.simulate(fetch(request)))
-        return self.learn(state, practice, episodes)  # type: ignore[no-any-return]
+        return self.learn(state, index, practice, episodes)  # type: ignore[no-any-return]
 
     def simulate(self, request: Request) -> Episodes:
         """Run a batch on the host. Each process takes a part, and all get the whole."""
@@ -189,18 +189,18 @@ class Engine:
     def _asked(self, state: State, offspring: Offspring) -> tuple[Offspring, Request]:
         return offspring, self._request(Keys.of(state).evaluate, offspring)
 
-    def _planned(self, state: State) -> tuple[Practice, Request]:
-        practice = self.search.practice(state)
-        return practice, self._rehearsal(Keys.of(state).rehearse, practice)
+    def _planned(self, state: State, index: int) -> tuple[Practice, Request]:
+        key, practice = self.search.practice(state, index)
+        return practice, self._rehearsal(key, practice)
 
     def _trained(self, state: State) -> dict[str, Any]:
         trained = self.search.train(state)
         return {"learner": trained.learner, "critic_failures": trained.critic_failures}
 
-    def _learnt(self, state: State, practice: Practice, episodes: Episodes) -> dict[str, Any]:
-        assert self.search.practising
-        learnt = self.search.learn(state, *self._rehearsed(practice, episodes))
-        return {self.search.practising.name: learnt.emitters[self.search.practising.name]}
+    def _learnt(self, state: State, index: int, practice: Practice, episodes: Episodes) -> dict[str, Any]:
+        learnt = self.search.learn(state, index, *self._rehearsed(practice, episodes))
+        name = self.search.practising[index].name
+        return {name: learnt.emitters[name]}
 
     def _absorbed(self, state: State, offspring: Offspring, episodes: Episodes) -> State:
         evaluation = self.task.evaluation(episodes, self.search.replayed, jnp)

@@ -112,7 +112,7 @@ def test_list_and_info(tiny_run):
 
 def test_a_bundled_repertoire_goes_by_a_name_that_works_anywhere(tiny_run):
     adapted = cli("adapt", "hopper", "--payload", 1, "--trials", 3, "--episodes", 1).stdout
-    picked = cli("pick", "walker2d", "--descriptor", "0.3, 0.6", "--min-speed", "0,5").stdout
+    picked = cli("pick", "walker2d", "--descriptor", "0.3, 0.6", "--min-speed", " .5").stdout
     others = cli("list").stdout, cli("info", "ant").stdout, repr(mocontrol.load("ant"))
     for text in (adapted, picked, *others):
         assert "bundled:" in text and "policies" not in text

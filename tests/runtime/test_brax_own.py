@@ -8,7 +8,7 @@ from conftest import cli, train_tiny
 from gymnasium.utils.env_checker import check_env
 
 import mocontrol
-from mocontrol.robots import ROBOTS
+from mocontrol.robots import PAPER_ROBOTS
 from mocontrol.runtime.origin import Origin
 from mocontrol.simulators import BRAX_OWN
 
@@ -16,8 +16,8 @@ from mocontrol.simulators import BRAX_OWN
 @pytest.mark.parametrize("simulator", BRAX_OWN)
 @pytest.mark.parametrize("name", ["ant", "halfcheetah", "hopper", "walker2d"])
 def test_every_environment_id_gives_its_robot(name, simulator):
-    env = gym.make(Origin(ROBOTS[name], simulator, ()).env_id).unwrapped
-    assert (env.model.nq, env.model.nu) == (ROBOTS[name].positions, ROBOTS[name].actions)
+    env = gym.make(Origin(PAPER_ROBOTS[name], simulator, ()).env_id).unwrapped
+    assert (env.model.nq, env.model.nu) == (PAPER_ROBOTS[name].positions, PAPER_ROBOTS[name].actions)
 
 
 @pytest.mark.filterwarnings("ignore:.*infinity")
@@ -32,7 +32,7 @@ def test_every_environment_id_gives_its_robot(name, simulator):
     ],
 )
 def test_the_environment_passes_the_checker_and_its_contacts_vary(name, simulator):
-    robot = ROBOTS[name]
+    robot = PAPER_ROBOTS[name]
     env = gym.make(Origin(robot, simulator, ()).env_id)
     check_env(env.unwrapped, skip_render_check=True, skip_close_check=True)
     measured, rng, descriptors = mocontrol.GaitInfo(env), np.random.default_rng(0), []

@@ -9,6 +9,7 @@ from conftest import cli
 from gymnasium.utils.env_checker import check_env
 
 import mocontrol
+from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.robots import ROBOTS
 from mocontrol.runtime.adaptation import posterior
 
@@ -22,7 +23,7 @@ def mean_speed(agent, env, observation, steps):
     return observation, np.mean(speeds[steps // 2 :])
 
 
-@pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
 def test_a_switch_reaches_the_new_controllers_speed(robot):
     repertoire = mocontrol.load(robot)
     agent, env = repertoire.switching(0.7), repertoire.make_env(max_episode_steps=-1)

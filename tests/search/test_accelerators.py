@@ -9,7 +9,8 @@ from mocontrol import qd
 from mocontrol.policy import act
 from mocontrol.search.emitters.base import Parents
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter, improvement, shortlist
-from mocontrol.search.emitters.on_policy import PATIENCE, STEPS, OnPolicyEmitter
+from mocontrol.search.emitters.expert import PATIENCE, ExpertEmitter
+from mocontrol.search.emitters.on_policy import STEPS, OnPolicyEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.goals import Preferences
 from mocontrol.search.ppo import Ppo, PpoSettings, Segments, advantages
@@ -58,9 +59,8 @@ def test_the_shortlist_takes_each_cells_best_before_any_second_best():
     assert shortlist(archive, members, newcomers, 5).tolist() == [4, 0, 2, 1, 3]
 
 
-@pytest.mark.parametrize("generations", [0, 50])
-def test_the_strategy_climbs_and_in_a_cell_stays_where_it_began(generations):
-    strategy = StrategyEmitter(genes=20, dimensions=1, rate=1, generations=generations)
+def test_the_strategy_climbs():
+    strategy = StrategyEmitter(genes=20, rate=1)
     search = qd.Scheduler(
         qd.Archive([[0.5]], 1), [(strategy, 1)], initial=np.zeros((41, 20)), objectives=2
     )
@@ -68,9 +68,7 @@ def test_the_strategy_climbs_and_in_a_cell_stays_where_it_began(generations):
         x = search.ask()
         score = 3 - ((x - 0.3) ** 2).sum(1, keepdims=True)
         search.tell(np.c_[score, score], x[:, :1])
-    centre = x[0]
-    assert centre[1:].mean() == pytest.approx(0.3, abs=0.05)
-    assert centre[0] == pytest.approx(0 if generations else 0.3, abs=0.1)
+    np.testing.assert_allclose(x[0], 0.3, atol=0.1)
 
 
 def test_advantages_worked_example():
@@ -121,18 +119,34 @@ def practise(emitter, state, members, iterations):
 
     state, _ = jax.lax.scan(iterate, state, jax.random.split(KEY, iterations))
     parents = Parents(None, members._replace(goals=jnp.zeros((1, 2))), None, None, None, 1)
-    return emitter.ask(KEY, state, parents, 12).solutions
+    return state, emitter.ask(KEY, state, parents, 12).solutions
 
 
 def test_ppo_learns_the_best_action_for_each_goal():
     emitter, nobody = on_policy(), solutions([[0, 0]], [0], False, NETWORK.genes)
-    offspring = practise(emitter, emitter.init(KEY), nobody, 100)
+    _, offspring = practise(emitter, emitter.init(KEY), nobody, 100)
     actions = [act(NETWORK.layers(genotype), np.ones(1))[0] for genotype in offspring.genotypes]
     np.testing.assert_allclose(actions, offspring.goals @ np.array([0.6, -0.6]), atol=0.15)
 
 
-def test_ppo_takes_over_a_member_that_is_well_ahead_of_it():
-    emitter, genotype = on_policy(), NETWORK.random(np.random.default_rng(0), 1)
+@pytest.mark.parametrize(("speed", "adopts"), [(4.0, True), (4.8, False)])
+def test_the_expert_takes_over_a_member_that_is_well_ahead_of_it(speed, adopts):
+    expert = ExpertEmitter(actor=on_policy(), starts=1, trial=5)
+    genotype, state = NETWORK.random(np.random.default_rng(0), 1), expert.init(KEY)
     ahead = solutions([[5, 0]], [0])._replace(genotypes=jnp.array(genotype))
-    state = emitter.init(KEY)._replace(age=jnp.int32(PATIENCE), speed=jnp.float32(4))
-    np.testing.assert_allclose(practise(emitter, state, ahead, 1).genotypes, genotype[[0] * 12])
+    current = state.current._replace(
+        learner=state.current.learner._replace(age=jnp.int32(PATIENCE)), speed=jnp.float32(speed)
+    )
+    _, offspring = practise(expert, state._replace(current=current, finished=1), ahead, 1)
+    assert np.allclose(offspring.genotypes, genotype) == adopts
+
+
+def test_the_expert_goes_on_with_its_best_start():
+    expert = ExpertEmitter(actor=on_policy(), starts=3, trial=1)
+    state, nobody = expert.init(KEY), solutions([[0, 0]], [0], False, NETWORK.genes)
+    speeds = []
+    for speed in (1, 3, 2):
+        state = expert.tell(state, solutions([[speed, 0]], [0]), jnp.ones(1, bool))
+        state, _ = practise(expert, state, nobody, 1)
+        speeds.append(state.current.speed)
+    assert speeds == [0, 0, 3] and state.current.learner.age == 1

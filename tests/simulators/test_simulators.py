@@ -1,5 +1,6 @@
 """The simulators against stock Gymnasium, on every robot."""
 
+import itertools
 from dataclasses import replace
 
 import gymnasium as gym
@@ -10,7 +11,7 @@ import pytest
 
 import mocontrol
 from mocontrol.policy import Network, act
-from mocontrol.robots import ROBOTS
+from mocontrol.robots import PAPER_ROBOTS, ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.simulators.compiled import CompiledSimulator
 from mocontrol.simulators.episodes import Request
@@ -56,8 +57,8 @@ def check_step(env, robot, episodes, row, step, tolerance):
         + robot.healthy_reward * (not terminated)
         - robot.control_cost * (action**2).sum()
     )
-    # Ant's reward also has a contact cost, and reads its speed from before the step's very end.
-    early = info["x_velocity"] - (info["x_position"] - before) / inner.dt
+    # Ant and Humanoid also have a contact cost, and their own ways to read the speed.
+    early = info["reward_forward"] - (info["x_position"] - before) / inner.dt
     assert ours == pytest.approx(reward - info.get("reward_contact", 0) - early, abs=tolerance)
     assert terminated == (episodes.fell[row] and steps.lived[row].sum() == step + 1)
 
@@ -69,9 +70,11 @@ SIMULATORS = {
 }
 
 
-@each_robot
-@pytest.mark.parametrize("name", SIMULATORS)
+@pytest.mark.parametrize(
+    ("name", "robot"), [*itertools.product(SIMULATORS, PAPER_ROBOTS), ("mujoco", "humanoid")]
+)
 def test_a_simulator_equals_gymnasium(name, robot):
+    robot = ROBOTS[robot]
     (network, genotypes), env = random_controllers(robot, 6), gym.make(robot.env_id)
     # With the whole of each velocity observed, Gymnasium can be put in the state before each step.
     # MJX takes a minute to compile RK4, so one robot stands for the rest there.
@@ -92,6 +95,7 @@ def test_a_simulator_equals_gymnasium(name, robot):
         observation, _ = env.reset(seed=row)
         np.testing.assert_allclose(seen[row, 0], observation[: robot.observations], atol=1e-6)
         expected = act(network.layers(genotypes[row]), network.normalise(steps.observation[row]))
+        expected *= robot.action_limit
         np.testing.assert_allclose(steps.action[row, lived], expected[:-1][lived], atol=1e-5)
         for step in range(lived.sum()):
             env.unwrapped.set_state(*states[row][step])

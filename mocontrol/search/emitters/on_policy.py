@@ -12,7 +12,6 @@ import optax
 
 from mocontrol.policy import Network
 from mocontrol.search.buffer import transitions
-from mocontrol.search.container import Solutions
 from mocontrol.search.emitters.base import Offspring, Parents, Practice, PractisingEmitter
 from mocontrol.search.evaluation import Experience
 from mocontrol.search.goals import Goals
@@ -24,9 +23,8 @@ STEPS = 32
 ROBOTS_PER_GOAL = 8
 AVERAGING = 0.9
 
-LEAD, PATIENCE, WARM_UP = 0.1, 200, 10
-"""A member this much faster than the actor replaces it, once the actor has had this many
-iterations. For the first few after that, only the values learn."""
+WARM_UP = 10
+"""Iterations in which only the values learn, when an actor is new to them."""
 
 
 class Learner(NamedTuple):
@@ -39,8 +37,6 @@ class Learner(NamedTuple):
     """Per robot, whether its next practice is a new episode."""
     age: jax.Array
     """Iterations since the actor began, or was replaced."""
-    speed: jax.Array
-    """The best first score of its recent offspring."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -79,7 +75,6 @@ class OnPolicyEmitter(PractisingEmitter):
             states=jnp.zeros((robots, self.state_size)),
             ended=jnp.ones(robots, bool),
             age=jnp.int32(0),
-            speed=jnp.float32(0),
         )
 
     def _genotypes(self, actor: Any, goals: jax.Array) -> jax.Array:
@@ -90,10 +85,6 @@ class OnPolicyEmitter(PractisingEmitter):
         goals = self.goals.sample(key, (count,), parents.top_speed)
         shared = goals if self.goals.size == parents.members.goals.shape[1] else None
         return parents.offspring(self._genotypes(state.average, goals), shared)
-
-    def tell(self, state: Learner, offspring: Solutions, accepted: jax.Array) -> Learner:
-        best = jnp.nan_to_num(offspring.scores[:, 0]).max()
-        return state._replace(speed=jnp.maximum(0.995 * state.speed, best))
 
     def practice(self, key: jax.Array, state: Learner) -> Practice:
         policy = state.ppo.policy
@@ -127,7 +118,7 @@ class OnPolicyEmitter(PractisingEmitter):
         chance = STEPS / self.episode_length
         changing = jax.random.bernoulli(change_key, chance, (self._groups, 1))
         goals = self.goals.sample(goal_key, (self._groups,), parents.top_speed)
-        state = state._replace(
+        return Learner(
             ppo=ppo,
             average=optax.incremental_update(ppo.policy["actor"], state.average, 1 - AVERAGING),
             goals=jnp.where(changing, goals, state.goals),
@@ -135,7 +126,6 @@ class OnPolicyEmitter(PractisingEmitter):
             ended=experience.fell | jax.random.bernoulli(end_key, chance, state.ended.shape),
             age=state.age + 1,
         )
-        return self._adopt_if_behind(state, parents.members)
 
     def _segments(self, goals: jax.Array, practice: Practice, experience: Experience) -> Segments:
         each = jnp.repeat(goals, ROBOTS_PER_GOAL, axis=0)
@@ -155,17 +145,3 @@ class OnPolicyEmitter(PractisingEmitter):
             fell=fell,
         )
         return Segments(*(x.reshape(self._groups, -1, *x.shape[1:]) for x in segments))
-
-    def _adopt_if_behind(self, state: Learner, members: Solutions) -> Learner:
-        """PPO often settles on a poor gait, but improves on a good one that it is given."""
-        fastest = members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
-        behind = fastest.valid & (fastest.scores[0] > (1 + LEAD) * state.speed)
-        actor = self.ppo.actor.holding(state.average, self.network.layers(fastest.genotypes))
-        adopted = state._replace(
-            ppo=state.ppo._replace(
-                policy=state.ppo.policy | {"actor": actor}, rate=jnp.minimum(state.ppo.rate, 2e-4)
-            ),
-            average=actor,
-            age=jnp.int32(0),
-        )
-        return optax.tree.where(behind & (state.age >= PATIENCE), adopted, state)  # type: ignore[no-any-return]

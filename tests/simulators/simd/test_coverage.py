@@ -6,7 +6,7 @@ import pytest
 from models import in_mujoco, robot_of
 
 from mocontrol.policy import Network
-from mocontrol.robots import ROBOTS
+from mocontrol.robots import PAPER_ROBOTS, ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.simulators import choice
 from mocontrol.simulators.episodes import Request
@@ -65,9 +65,16 @@ def test_a_feature_that_is_not_covered_is_named(old, new, feature):
 
 
 def test_the_four_robots_are_covered_with_nothing_left_out():
-    for robot in ROBOTS.values():
+    for robot in PAPER_ROBOTS.values():
         chosen = choice.for_deployment("brax", robot)
         assert isinstance(chosen.simulator, SimdSimulator) and not chosen.notes
+
+
+def test_humanoid_is_searched_on_simd_and_verified_by_its_own_solver():
+    searching = choice.for_search("simd", ROBOTS["humanoid"], euler=False, stop_overturned=True)
+    verifying = choice.for_deployment("simd", ROBOTS["humanoid"])
+    assert (searching.name, verifying.name) == ("simd", "mujoco")
+    assert "stops early" in searching.notes[0] and "stops early" in verifying.notes[0]
 
 
 def test_a_fault_is_caught_by_the_comparison_before_a_run(monkeypatch):

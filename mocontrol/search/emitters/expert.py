@@ -1,0 +1,107 @@
+"""An on-policy actor for the fast end of the global front.
+
+Which gait PPO settles on is mostly luck, and it never leaves a poor one. So the expert makes
+several short starts, and goes on with the best. It also improves a good gait that it is given.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from mocontrol.search.container import Solutions
+from mocontrol.search.emitters.base import Offspring, Parents, Practice, PractisingEmitter
+from mocontrol.search.emitters.on_policy import Learner, OnPolicyEmitter
+from mocontrol.search.evaluation import Experience
+
+LEAD, PATIENCE = 0.1, 200
+"""A member this much faster than the actor replaces it, once the actor has had this many
+iterations."""
+
+GENTLE_RATE = 2e-4
+"""The most that an actor learns at, when it has just been replaced."""
+
+
+class Start(NamedTuple):
+    learner: Learner
+    speed: jax.Array
+    """The best first score of its recent offspring."""
+
+
+class Starts(NamedTuple):
+    current: Start
+    best: Start
+    finished: jax.Array
+    """How many have had their trial."""
+
+
+@dataclass(kw_only=True, eq=False)
+class ExpertEmitter(PractisingEmitter):
+    """The first score must be speed.
+
+    Attributes:
+        actor: Does the learning. Its goals should all ask for top speed.
+        trial: Iterations of each of the `starts`.
+    """
+
+    actor: OnPolicyEmitter
+    starts: int
+    trial: int
+    name: str = "expert"
+
+    adapts = False
+
+    def init(self, key: jax.Array) -> Starts:
+        first = Start(self.actor.init(key), jnp.float32(0))
+        return Starts(current=first, best=jax.tree.map(jnp.copy, first), finished=jnp.int32(0))
+
+    def ask(self, key: jax.Array, state: Starts, parents: Parents, count: int) -> Offspring:
+        return self.actor.ask(key, state.current.learner, parents, count)
+
+    def tell(self, state: Starts, offspring: Solutions, accepted: jax.Array) -> Starts:
+        best = jnp.nan_to_num(offspring.scores[:, 0]).max()
+        speed = jnp.maximum(0.995 * state.current.speed, best)
+        return state._replace(current=state.current._replace(speed=speed))
+
+    def practice(self, key: jax.Array, state: Starts) -> Practice:
+        return self.actor.practice(key, state.current.learner)
+
+    def learn(
+        self,
+        key: jax.Array,
+        state: Starts,
+        parents: Parents,
+        practice: Practice,
+        experience: Experience,
+    ) -> Starts:
+        learn_key, start_key = jax.random.split(key)
+        learner = self.actor.learn(learn_key, state.current.learner, parents, practice, experience)
+        state = state._replace(current=state.current._replace(learner=learner))
+        return optax.tree.where(  # type: ignore[no-any-return]
+            state.finished < self.starts,
+            self._end_trial_if_due(start_key, state),
+            state._replace(current=self._adopt_if_behind(state.current, parents.members)),
+        )
+
+    def _end_trial_if_due(self, key: jax.Array, state: Starts) -> Starts:
+        better = (state.finished == 0) | (state.current.speed > state.best.speed)
+        best, finished = optax.tree.where(better, state.current, state.best), state.finished + 1
+        following = optax.tree.where(finished < self.starts, self.init(key).current, best)
+        ended = Starts(current=following, best=best, finished=finished)
+        return optax.tree.where(state.current.learner.age >= self.trial, ended, state)  # type: ignore[no-any-return]
+
+    def _adopt_if_behind(self, start: Start, members: Solutions) -> Start:
+        fastest = members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
+        behind = fastest.valid & (fastest.scores[0] > (1 + LEAD) * start.speed)
+        learner, layers = start.learner, self.actor.network.layers(fastest.genotypes)
+        actor = self.actor.ppo.actor.holding(learner.average, layers)
+        ppo = learner.ppo._replace(
+            policy=learner.ppo.policy | {"actor": actor},
+            rate=jnp.minimum(learner.ppo.rate, GENTLE_RATE),
+        )
+        adopted = start._replace(learner=learner._replace(ppo=ppo, average=actor, age=jnp.int32(0)))
+        return optax.tree.where(behind & (learner.age >= PATIENCE), adopted, start)  # type: ignore[no-any-return]
