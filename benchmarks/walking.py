@@ -64,7 +64,11 @@ def row(
 
 
 def train_quick(out: Path, seeds: int) -> list[Path]:
-    runs = {out / f"{robot}-seed{seed}": (robot, seed) for seed in range(seeds) for robot in PAPER_ROBOTS}
+    runs = {
+        out / f"{robot}-seed{seed}": (robot, seed)
+        for seed in range(seeds)
+        for robot in PAPER_ROBOTS
+    }
     for path, (robot, seed) in runs.items():
         if not (path / "manifest.json").exists():
             command = ["train", robot, "--seed", str(seed), "--out", str(path)]

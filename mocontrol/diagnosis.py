@@ -140,7 +140,8 @@ def _extras() -> list[Finding]:
 def _bundled() -> Finding:
     try:
         counts = [
-            f"{name} {len(store.read(locate.bundled_folder() / name).rows)}" for name in locate.BUNDLED_ROBOTS
+            f"{name} {len(store.read(locate.bundled_folder() / name).rows)}"
+            for name in locate.BUNDLED_ROBOTS
         ]
     except MocontrolError as error:
         return Finding("error", "bundled", str(error), _REINSTALL)

@@ -54,6 +54,7 @@ EVERY_EMITTER = TINY | {
     "injection_share": 0.04,
     "exploration_share": 0.04,
     "reevaluation_share": 0.04,
+    "reserve_size": 2,
     "confirmation_share": 0.16,
     "confirmation_episodes": 2,
     "ppo_share": 0.08,

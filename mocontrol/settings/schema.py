@@ -68,7 +68,10 @@ class Settings(BaseModel):
         0.0, "Under `deployment`, the speed lost for each m/s of drift sideways.", ge=0, le=100
     )
     overturn_margin: float = _setting(
-        0.0, "Under `deployment`, the search takes a tilt this share short of a roll-over for one.", ge=0, lt=1
+        0.0,
+        "Under `deployment`, the search takes a tilt this share short of a roll-over for one.",
+        ge=0,
+        lt=1,
     )
     fixed_start: bool = _setting(True, "Start every training episode from the same state.")
     integrator: Literal["euler", "stock"] = _setting(
@@ -196,7 +199,10 @@ class Settings(BaseModel):
         1.0, "Reward for a foot that does as the goal asks, m/s.", ge=0, le=100
     )
     gait_pace: float = _setting(
-        0.0, "Targets with a gait ask for up to this share of the top speed. At 0 most are slow.", ge=0, le=2
+        0.0,
+        "Targets with a gait ask for up to this share of the top speed. At 0 most are slow.",
+        ge=0,
+        le=2,
     )
     warm_up_speed: float = _setting(
         1.5, "Most goals are sprints until the top speed reaches this, m/s.", ge=0, le=100
@@ -214,7 +220,10 @@ class Settings(BaseModel):
         512, "Robots that practise for PPO, 32 steps each an iteration.", ge=8, le=262_144
     )
     expert_starts: int = _setting(
-        1, "Times that the expert starts from nothing, before the best start goes on.", ge=1, le=1000
+        1,
+        "Times that the expert starts from nothing, before the best start goes on.",
+        ge=1,
+        le=1000,
     )
     expert_trial: int = _setting(300, "Iterations of each such start.", ge=1, le=10**6)
     ppo_horizon: float = _setting(1.0, "How far ahead PPO looks, s.", ge=0.2, le=100)
@@ -233,6 +242,12 @@ class Settings(BaseModel):
 
     # Verification
     candidates: int = _setting(600, "Most controllers that verification screens.", ge=1, le=100_000)
+    reserve_size: int = _setting(
+        0,
+        "Former members of the global front that re-evaluation keeps as candidates.",
+        ge=0,
+        le=10_000,
+    )
     export_size: int = _setting(256, "Most controllers in the repertoire.", ge=1, le=100_000)
     cell_episodes: int = _setting(
         8, "Least episodes behind any controller's figures.", ge=2, le=1000

@@ -22,7 +22,7 @@ from mocontrol.search.emitters.expert import ExpertEmitter
 from mocontrol.search.emitters.genetic import IsoLineEmitter
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.on_policy import OnPolicyEmitter
-from mocontrol.search.emitters.reevaluation import ReevaluationEmitter
+from mocontrol.search.emitters.reevaluation import ReevaluationEmitter, ReservingEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.goals import Goals, Preferences, Targets
 from mocontrol.search.ppo import Ppo, PpoSettings
@@ -114,13 +114,17 @@ class Parts:
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
 
     def _others(self, batch: int) -> Counted:
-        s = self.settings
+        s, reevaluation = self.settings, ReevaluationEmitter()
+        if s.reserve_size:
+            reevaluation = ReservingEmitter(size=s.reserve_size, genes=self.task.network.genes)
         shares = [
-            (ReevaluationEmitter(), s.reevaluation_share),
+            (reevaluation, s.reevaluation_share),
             (ConfirmationEmitter(episodes=s.confirmation_episodes), s.confirmation_share),
         ]
         if s.es_share * batch >= 3:  # It needs its centre and a pair of trials.
-            strategy = StrategyEmitter(genes=self.task.network.genes, sigma=s.es_sigma, rate=s.es_rate)
+            strategy = StrategyEmitter(
+                genes=self.task.network.genes, sigma=s.es_sigma, rate=s.es_rate
+            )
             shares.append((strategy, s.es_share))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
 

@@ -197,7 +197,9 @@ class Engine:
         trained = self.search.train(state)
         return {"learner": trained.learner, "critic_failures": trained.critic_failures}
 
-    def _learnt(self, state: State, index: int, practice: Practice, episodes: Episodes) -> dict[str, Any]:
+    def _learnt(
+        self, state: State, index: int, practice: Practice, episodes: Episodes
+    ) -> dict[str, Any]:
         learnt = self.search.learn(state, index, *self._rehearsed(practice, episodes))
         name = self.search.practising[index].name
         return {name: learnt.emitters[name]}

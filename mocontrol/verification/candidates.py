@@ -10,6 +10,7 @@ import numpy as np
 
 from mocontrol.repertoire import store
 from mocontrol.repertoire.front import pareto_front
+from mocontrol.search.emitters.reevaluation import Reserve
 from mocontrol.search.loop import Search
 from mocontrol.search.state import State
 
@@ -35,7 +36,7 @@ def gather(
     """Candidates, rounded as they will be stored, the most promising first.
 
     The sources take turns: `others` (genotypes by their origin), the archive's global fronts
-    from the outermost inwards, and each cell's best.
+    from the outermost inwards, each cell's best, and the reserve.
     """
     members = state.passive or state.members
     slots, scores = np.flatnonzero(members.valid), np.asarray(members.scores)
@@ -46,6 +47,10 @@ def gather(
     for queue in (_global_fronts(scores, slots, limit // 3), by_cell):
         origins = [search.origins[origin] for origin in np.asarray(members.origins)[queue]]
         queues.append(list(map(Candidate, np.asarray(members.genotypes)[queue], origins)))
+    for reserve in state.emitters.values():
+        if isinstance(reserve, Reserve):
+            origins = [search.origins[origin] for origin in reserve.origins[: reserve.count]]
+            queues.append(list(map(Candidate, np.asarray(reserve.genotypes), origins)))
     unique: dict[bytes, Candidate] = {}
     for genotype, emitter in in_turns(*queues):
         with np.errstate(over="ignore"):

@@ -17,7 +17,10 @@ from mocontrol.simulators import BRAX_OWN
 @pytest.mark.parametrize("name", ["ant", "halfcheetah", "hopper", "walker2d"])
 def test_every_environment_id_gives_its_robot(name, simulator):
     env = gym.make(Origin(PAPER_ROBOTS[name], simulator, ()).env_id).unwrapped
-    assert (env.model.nq, env.model.nu) == (PAPER_ROBOTS[name].positions, PAPER_ROBOTS[name].actions)
+    assert (env.model.nq, env.model.nu) == (
+        PAPER_ROBOTS[name].positions,
+        PAPER_ROBOTS[name].actions,
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*infinity")

@@ -11,6 +11,7 @@ from mocontrol.search.emitters.base import Parents
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter, improvement, shortlist
 from mocontrol.search.emitters.expert import PATIENCE, ExpertEmitter
 from mocontrol.search.emitters.on_policy import STEPS, OnPolicyEmitter
+from mocontrol.search.emitters.reevaluation import TRUSTED_EPISODES, ReservingEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.goals import Preferences
 from mocontrol.search.ppo import Ppo, PpoSettings, Segments, advantages
@@ -57,6 +58,18 @@ def test_the_shortlist_takes_each_cells_best_before_any_second_best():
     gains = improvement(archive, members, newcomers.scores, jnp.array([0, 0, 1, 1, 2]))
     assert gains.tolist() == [1.25, 1, 0.25, -0.5, np.inf]
     assert shortlist(archive, members, newcomers, 5).tolist() == [4, 0, 2, 1, 3]
+
+
+def test_the_reserve_keeps_the_latest_trusted_members_of_the_front():
+    emitter = ReservingEmitter(size=2, genes=1)
+    offspring = solutions([[0, 0]] * 9, [0] * 9, valid=[True] * 4 + [False] + [True] * 4)._replace(
+        genotypes=jnp.arange(9.0)[:, None],
+        episodes=jnp.full(9, TRUSTED_EPISODES).at[2].add(-1).at[8].add(-1),
+    )
+    state = emitter.tell(emitter.init(KEY), offspring, offspring.valid)
+    assert state.genotypes.tolist() == [[0], [6]]
+    state = emitter.tell(state, offspring.take(jnp.array([7])), jnp.ones(1, bool))
+    assert state.genotypes.tolist() == [[7], [6]] and state.count == 3
 
 
 def test_the_strategy_climbs():

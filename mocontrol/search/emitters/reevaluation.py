@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,8 +48,44 @@ class ReevaluationEmitter(Emitter):
 
     adapts = False
 
-    def ask(self, key: jax.Array, state: None, parents: Parents, count: int) -> Offspring:
+    def ask(self, key: jax.Array, state: Any, parents: Parents, count: int) -> Offspring:
         slots, needed = doubtful_members(key, parents.members, count)
         members = parents.members.take(slots)._replace(valid=needed)
         made = parents.offspring(members.genotypes)
         return made._replace(solutions=members, slots=jnp.where(needed, slots, -1))
+
+
+class Reserve(NamedTuple):
+    """A ring of the latest members to earn trust on the global front."""
+
+    genotypes: jax.Array
+    origins: jax.Array
+    count: jax.Array
+    """Of all that it has ever held."""
+
+
+@dataclass(kw_only=True)
+class ReservingEmitter(ReevaluationEmitter):
+    """Re-evaluation that also keeps a reserve for verification.
+
+    No search can afford to tell 5% of falls from 1%, so a frail member may well evict a sound one
+    that is a little slower. Verification can tell, and then needs others to turn to.
+    """
+
+    size: int
+    genes: int
+
+    def init(self, key: jax.Array) -> Reserve:
+        return Reserve(
+            jnp.zeros((self.size, self.genes)), jnp.zeros(self.size, jnp.int32), jnp.int32(0)
+        )
+
+    def tell(self, state: Reserve, offspring: Solutions, accepted: jax.Array) -> Reserve:
+        for_the_front = jnp.arange(len(accepted)) % 2 == 0  # As `doubtful_members` takes turns.
+        trusted = for_the_front & offspring.valid & (offspring.episodes >= TRUSTED_EPISODES)
+        places = jnp.where(trusted, (state.count + jnp.cumsum(trusted) - 1) % self.size, self.size)
+        return Reserve(
+            genotypes=state.genotypes.at[places].set(offspring.genotypes, mode="drop"),
+            origins=state.origins.at[places].set(offspring.origins, mode="drop"),
+            count=state.count + trusted.sum(),
+        )
