@@ -45,17 +45,14 @@ def main() -> None:
     )
     print(f"agent(obs): {seconds * 1e6:.1f} microseconds")
     with tempfile.TemporaryDirectory() as scratch:
-        env = os.environ | {
-            "JAX_COMPILATION_CACHE_DIR": f"{scratch}/cache",
-            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.2",
-        }
+        env = os.environ | {"XDG_CACHE_HOME": f"{scratch}/cache"}
         for cache in ("empty", "warm"):
             out = Path(scratch, cache)
-            short = ["--iterations", "1", "--set", "candidates=1", "--set", "front_episodes=8"]
+            short = ["--iterations", "2", "--set", "candidates=1", "--set", "front_episodes=8"]
             command_seconds("train", "ant", "--out", str(out), *short, env=env)
+            first, second = read_history(out)["seconds"]
             print(
-                f"train ant, first iteration done, {cache} cache: "
-                f"{read_history(out)['seconds'][0]:.1f} s"
+                f"train ant, {cache} cache: {first:.1f} s to one iteration, {second:.1f} s to two"
             )
 
 

@@ -1,6 +1,6 @@
 """Falls while changing gait at random, and how well a speed is tracked.
 
-    python benchmarks/switching.py [REPERTOIRE ...]    # default: the four bundled ones
+    python benchmarks/switching.py [REPERTOIRE ...]    # default: the bundled ones
 
 Every 100 to 300 steps a new speed weight is drawn, half the time with a random descriptor.
 A roll-over counts as a fall.
@@ -9,6 +9,7 @@ A roll-over counts as a fall.
 from __future__ import annotations
 
 import argparse
+import itertools
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -17,9 +18,11 @@ from typing import Any
 import numpy as np
 
 import mocontrol
-from mocontrol.repertoire.locate import bundled_folder
-from mocontrol.robots import EPISODE_STEPS, ROBOTS
+from mocontrol.repertoire.locate import BUNDLED_ROBOTS, bundled_folder
+from mocontrol.robots import EPISODE_STEPS
 from mocontrol.runtime.trials import run_episodes
+
+TRACKING_SEEDS = 4
 
 
 def episode(
@@ -47,12 +50,13 @@ def episode(
 
 
 def tracking_error(repertoire: mocontrol.Repertoire, env: Any) -> float:
-    """The worst miss over four targets, in the second half of an episode, in m/s."""
+    """The worst miss in the second half of an episode, as a share of 10% (or 0.1 m/s)."""
     errors = []
-    for target in np.array([0.2, 0.4, 0.6, 0.8]) * repertoire.pick(1).speed:
-        steps: list[dict[str, Any]] = []
-        run_episodes(repertoire.tracking(target), env, [0], steps.append)
-        errors.append(abs(sum(info["x_velocity"] for info in steps[500:]) / 500 - target))
+    for share, seed in itertools.product((0.2, 0.4, 0.6, 0.8), range(TRACKING_SEEDS)):
+        target, steps = share * repertoire.pick(1).speed, list[dict[str, Any]]()
+        run_episodes(repertoire.tracking(target), env, [seed], steps.append)
+        speed = sum(info["x_velocity"] for info in steps[500:]) / 500
+        errors.append(abs(speed - target) / max(0.1 * target, 0.1))
     return max(errors)
 
 
@@ -83,11 +87,11 @@ def main() -> None:
     arguments = parser.parse_args()
     print(
         "| robot | falls, instant swap | falls, switching | arrived before the next request | "
-        "median s to arrive | tracking error, m/s |"
+        "median s to arrive | worst tracking error |"
     )
     print("|---" * 6 + "|")
     with ProcessPoolExecutor() as pool:
-        paths = arguments.repertoires or [bundled_folder() / robot for robot in ROBOTS]
+        paths = arguments.repertoires or [bundled_folder() / robot for robot in BUNDLED_ROBOTS]
         print("\n".join(pool.map(partial(row, episodes=arguments.episodes), paths)))
 
 

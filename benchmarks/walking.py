@@ -1,6 +1,6 @@
 """Holds repertoires to their figures, in stock Gymnasium on seeds that they never saw.
 
-    python benchmarks/walking.py [REPERTOIRE ...]     # default: the four bundled ones
+    python benchmarks/walking.py [REPERTOIRE ...]     # default: the bundled ones
     python benchmarks/walking.py --train runs/quick   # first train `quick`, 3 seeds a robot
 
 The picks at weights 0, 0.1 ... 1 are run, and the picks for some random descriptors.
@@ -18,8 +18,10 @@ from typing import Any
 import numpy as np
 
 import mocontrol
-from mocontrol.repertoire.locate import bundled_folder
-from mocontrol.robots import PAPER_ROBOTS
+from mocontrol.repertoire.locate import BUNDLED_ROBOTS, bundled_folder
+from mocontrol.repertoire.scores import walks
+from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS
 from mocontrol.runtime.trials import run_episodes, summarise
 
 
@@ -39,7 +41,7 @@ def error(agent: mocontrol.Agent, measured: dict[str, Any]) -> float:
 
 def row(
     repertoire: mocontrol.Repertoire, episodes: int, gaits: int, pool: ProcessPoolExecutor
-) -> list[object]:
+) -> dict[str, str]:
     sweep = [repertoire.pick(step / 10) for step in range(11)]
     rng = np.random.default_rng(0)
     others = [
@@ -49,18 +51,36 @@ def row(
     agents = list(dict.fromkeys(sweep + others))
     results = dict(zip(agents, pool.map(measure, agents, [episodes] * len(agents)), strict=True))
     errors, top = [error(agent, results[agent]) for agent in agents], results[sweep[-1]]
-    return [
-        repertoire.path.name,
-        f"{sweep[-1].speed:.2f}",
-        f"{top['speed']:.2f}",
-        f"{top['fall_rate']:.0%}",
-        f"{top['return']:.0f}",
-        len(set(sweep)),
-        f"{np.diff([results[agent]['speed'] for agent in sweep]).max() / top['speed']:.0%}",
-        f"{repertoire.walking_coverage:.0%}",
-        f"{sum(each <= 1 for each in errors)} of {len(errors)}",
-        f"{max(errors):.2f}",
-    ]
+    mishaps = [results[agent]["fall_rate"] + results[agent]["overturn_rate"] for agent in sweep]
+    seconds = EPISODE_STEPS * repertoire.stored.robot.step_seconds
+    walkers = [results[agent] for agent in sweep if agent.speed >= WALKING_SPEED]
+    steps = np.diff([results[agent]["speed"] for agent in sweep])
+    sizes, spans = cell_fronts(repertoire)
+    return {
+        "repertoire": repertoire.path.name,
+        "printed m/s": f"{sweep[-1].speed:.2f}",
+        "measured m/s": f"{top['speed']:.2f}",
+        "best return": f"{max(results[agent]['return'] for agent in sweep):.0f}",
+        "score": f"{repertoire.score:.0f}",
+        "walking cells": f"{repertoire.walking_coverage:.0%}",
+        "median front": f"{np.median(sizes):g}",
+        "wide fronts": f"{np.mean(np.array(spans) >= 1.5):.0%}",
+        "largest step": f"{steps.max() / top['speed']:.0%}",
+        "mishaps": f"{np.mean(mishaps):.1%}",
+        "drift": f"{max(each['drift'] / (each['speed'] * seconds) for each in walkers):.0%}",
+        "in tolerance": f"{sum(each <= 1 for each in errors)} of {len(errors)}",
+    }
+
+
+def cell_fronts(repertoire: mocontrol.Repertoire) -> tuple[list[int], list[float]]:
+    """Per walking cell: the size of its front, and its fastest over its slowest that walks."""
+    sizes, spans = [], []
+    for cell in {each.cell for each in repertoire.stored.rows if walks(each)}:
+        front = repertoire.front(repertoire.stored.centroids[cell])
+        speeds = [agent.speed for agent in front if agent.speed >= WALKING_SPEED]
+        sizes.append(len(front))
+        spans.append(max(speeds) / min(speeds))
+    return sizes, spans
 
 
 def train_quick(out: Path, seeds: int) -> list[Path]:
@@ -93,15 +113,12 @@ def main() -> None:
     paths = (
         train_quick(arguments.train, arguments.seeds) if arguments.train else arguments.repertoires
     )
-    print(
-        "| repertoire | printed m/s | measured m/s | falls | return | distinct picks | largest "
-        "step | walking cells | picks in tolerance | worst error |"
-    )
-    print("|---" * 10 + "|")
     with ProcessPoolExecutor() as pool:
-        for path in paths or [bundled_folder() / robot for robot in PAPER_ROBOTS]:
+        for at, path in enumerate(paths or [bundled_folder() / robot for robot in BUNDLED_ROBOTS]):
             cells = row(mocontrol.load(path), arguments.episodes, arguments.gaits, pool)
-            print(f"| {' | '.join(map(str, cells))} |", flush=True)
+            if not at:
+                print(f"| {' | '.join(cells)} |\n{'|---' * len(cells)}|")
+            print(f"| {' | '.join(cells.values())} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -47,6 +47,7 @@ TINY = {
     "audit_episodes": 0,
 }
 
+# The expert holds PPO's emitter, and stands for both.
 EVERY_EMITTER = TINY | {
     "batch_size": 26,  # Does not divide evenly between devices.
     "episode_length": 12,
@@ -57,10 +58,9 @@ EVERY_EMITTER = TINY | {
     "reserve_size": 2,
     "confirmation_share": 0.16,
     "confirmation_episodes": 2,
-    "ppo_share": 0.08,
     "ppo_robots": 8,
     "es_share": 0.12,
-    "expert_share": 0.04,
+    "expert_share": 0.08,
     "replay_share": 0.5,
     "precision": "float32",
     "integrator": "euler",

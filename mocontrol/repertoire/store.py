@@ -16,6 +16,7 @@ from mocontrol.errors import StorageError
 from mocontrol.policy import Network
 from mocontrol.repertoire import sealed
 from mocontrol.repertoire.arrays import read_array, write_arrays
+from mocontrol.repertoire.hops import HOPS_FILE, Hops, read_hops, write_hops
 from mocontrol.repertoire.table import Figures, read_table, write_table
 from mocontrol.robots import Robot
 from mocontrol.robots.stored import robot_files, stored_robot
@@ -53,6 +54,7 @@ class Contents:
     """In order of `id`, which is by falling speed."""
     training: dict[str, Any]
     """How it was made: settings, accelerations, library versions, and metrics."""
+    hops: Hops | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,6 +89,8 @@ def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
         "cells.csv": f"{','.join(contents.descriptor)}\n{cells}\n".encode(),
         **robot_files(contents.robot),
     }
+    if contents.hops:
+        files[HOPS_FILE] = write_hops(contents.hops)
     try:
         data.mkdir(parents=True)
         write_arrays(data / "weights", {"genotypes": genotypes.astype(WEIGHT_TYPE)})
@@ -134,6 +138,7 @@ def _parse(folder: Path, manifest: dict[str, Any]) -> Stored:
     names = tuple(identifier(axis.name, "objective") for axis in objectives)
     descriptor = tuple(identifier(name, "descriptor") for name in manifest["descriptor"])
     cells = [line.split(",") for line in files["cells.csv"].decode().splitlines()[1:]]
+    rows = read_table(files["controllers.csv"], descriptor, names)
     return Stored(
         robot=stored_robot(manifest["robot"], files),
         simulator=identifier(manifest["simulator"], "simulator"),
@@ -141,7 +146,8 @@ def _parse(folder: Path, manifest: dict[str, Any]) -> Stored:
         objectives=objectives,
         descriptor=descriptor,
         centroids=np.array(cells, float),
-        rows=read_table(files["controllers.csv"], descriptor, names),
+        rows=rows,
+        hops=read_hops(files[HOPS_FILE], len(rows)) if HOPS_FILE in files else None,
         training=manifest["training"],
         path=folder,
         files=files,

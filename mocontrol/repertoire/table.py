@@ -71,6 +71,13 @@ class Figures:
         }
 
 
+def gait_distances(rows: list[Figures]) -> np.ndarray:
+    """Between each pair, in descriptor and in speed as a share of the first's."""
+    top = max(rows[0].speed, WALKING_SPEED)
+    gaits = np.array([(row.speed / top, *row.descriptor) for row in rows])
+    return np.asarray(np.linalg.norm(gaits[:, None] - gaits, axis=-1))
+
+
 class Tolerances(NamedTuple):
     """How far the mean of 20 new episodes may be from a printed figure."""
 

@@ -81,7 +81,7 @@ _IN_A_PLANE: Values = {
     "ppo_entropy": 0.002,
     "expert_starts": 3,
     "fall_cost": 0.0,
-    "verification_share": 0.05,
+    "verification_share": 0.07,
 }
 """Such robots are cheap to step, and their gaits are stable enough for an evolution strategy."""
 
@@ -97,7 +97,7 @@ _STABLE_IN_A_PLANE: Values = {
     "ppo_horizon": 2.5,
     "ppo_divergence": 0.03,
     "fall_cost": 20.0,
-    "verification_share": 0.07,
+    "verification_share": 0.08,
     "edge_cost": 4.0,
 }
 """Where falls do not cut its episodes short, TD3 finds a better gait than PPO does. At speed such

@@ -59,6 +59,7 @@ def export(
         descriptor=task.descriptor.names,
         centroids=centroids,
         rows=verified.rows,
+        hops=verified.hops,
         training=record | {"verified": metrics._asdict(), "verification": verified.effort},
     )
     contents.training["audit"] = audit(contents, verified.genotypes, run.settings.audit_episodes)

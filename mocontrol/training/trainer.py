@@ -110,9 +110,9 @@ class Trainer:
         }
 
     def _time(self, seconds: float, *, done: int) -> None:
-        """Update the pace. The first iteration includes compilation, and says nothing of it."""
-        if done > 1:
-            self._pace = seconds if done == 2 else 0.9 * self._pace + 0.1 * seconds
+        """Update the pace. The first two iterations include compilation, and say nothing of it."""
+        if done > 2:
+            self._pace = seconds if done == 3 else 0.9 * self._pace + 0.1 * seconds
         iterations = self.run.settings.iterations or 0
         if done == 3 and self._pace * iterations > 60:
             self.run.progress.say(

@@ -49,7 +49,7 @@ def gather(
         queues.append(list(map(Candidate, np.asarray(members.genotypes)[queue], origins)))
     for reserve in state.emitters.values():
         if isinstance(reserve, Reserve):
-            origins = [search.origins[origin] for origin in reserve.origins[: reserve.count]]
+            origins = [search.origins[origin] for origin in reserve.origins[: reserve.added]]
             queues.append(list(map(Candidate, np.asarray(reserve.genotypes), origins)))
     unique: dict[bytes, Candidate] = {}
     for genotype, emitter in in_turns(*queues):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from mocontrol.errors import TrainingError
 from mocontrol.repertoire.front import nearest_cell, pareto_front
+from mocontrol.repertoire.hops import Hops
 from mocontrol.repertoire.table import Figures
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import usable_cores
@@ -17,11 +19,15 @@ from mocontrol.simulators.choice import Choice
 from mocontrol.task import Task
 from mocontrol.verification.candidates import Candidate
 from mocontrol.verification.evidence import Evaluator
+from mocontrol.verification.hops import try_hops
 from mocontrol.verification.selection import Plan, Verification
 
 SIMD_EPISODES_PER_CORE = 128
 OTHER_EPISODES = 32
 """In one batch."""
+
+HOPS_SHARE = 0.25
+"""Of a time limit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +38,7 @@ class Verified:
     genotypes: np.ndarray
     scores: np.ndarray
     """As measured, in the search's own terms."""
+    hops: Hops | None
     effort: dict[str, Any]
     """For the manifest."""
 
@@ -52,7 +59,10 @@ def verify(
     plan = Plan(**settings.model_dump(include=set(Plan.__dataclass_fields__)))
     genotypes = np.array([candidate.genotype for candidate in candidates], np.float32)
     verification = Verification(evaluator, genotypes, centroids, plan, report=report)
-    if not candidates or not len(kept := verification.run(deadline)):
+    # Robots in a plane topple most easily when they change gait, and are the cheapest to step.
+    hopping, now = task.robot.planar and physics.name == "simd", time.monotonic()
+    measured_by = now + (1 - HOPS_SHARE) * (deadline - now) if hopping else deadline
+    if not candidates or not len(kept := verification.run(measured_by)):
         raise TrainingError(
             "No controller gave finite figures in verification. Check the objectives and the model."
         )
@@ -61,8 +71,19 @@ def verify(
         "screened": int(verification.screened.count.sum()),
         "episodes": evaluator.episodes,
     }
+    rows, hops = _rows(verification, kept, [candidates[at].emitter for at in kept]), None
+    if hopping and len(rows) > 1:
+        hops = try_hops(
+            rows,
+            genotypes[kept],
+            robot=task.robot,
+            network=task.network,
+            simulator=physics.simulator,
+            deadline=deadline,
+        )
     return Verified(
-        rows=_rows(verification, kept, [candidates[at].emitter for at in kept]),
+        rows=rows,
+        hops=hops,
         genotypes=genotypes[kept],
         scores=evaluator.split(verification.measured.mean[kept]).scores,
         effort=asdict(verification.plan) | effort,

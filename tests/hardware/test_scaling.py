@@ -69,7 +69,7 @@ def test_an_iteration_compiles_once_transfers_nothing_and_is_the_same_on_three_d
         text=True,
     )
     engine = brax_engine("halfcheetah", Hardware, **EVERY_EMITTER)
-    assert len(engine.search.emitters) == 10
+    assert len(engine.search.emitters) == 9
     state, breed = engine.init(0), engine.initial(None)
     first = engine.task.network.random(np.random.default_rng([0, 0]), engine.search.offspring)
     state = engine.step(state, engine.initial(first))

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import mujoco
 import numpy as np
 import pytest
@@ -40,6 +41,15 @@ def test_it_trains_and_deploys_without_its_source_files(crawler, simulator):
     assert agent.check_env(env) == []
     assert measured["energy"] == pytest.approx(agent.energy, rel=0.1, abs=0.02)
     assert measured["descriptor"] == pytest.approx(agent.descriptor, abs=0.05)
+
+
+def test_a_robot_and_a_folder_of_ones_own_may_be_called_humanoid(crawler):
+    edit(crawler, "frame_skip = 4", 'frame_skip = 4\nname = "humanoid"')
+    train_tiny(crawler, "humanoid", algo="mome", iterations=1)
+    agent = mocontrol.load("humanoid").pick(max_fall_rate=1)
+    assert agent.robot == "humanoid" and agent(np.zeros(27)).shape == (8,)
+    with pytest.raises(mocontrol.InputError):
+        agent.check_env(gym.make("Humanoid-v5"))
 
 
 def test_includes_meshes_and_servos_are_carried_with_the_same_physics(crawler):

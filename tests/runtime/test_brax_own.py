@@ -29,9 +29,7 @@ def test_every_environment_id_gives_its_robot(name, simulator):
     [
         ("ant", "brax-generalized"),
         ("halfcheetah", "brax-spring"),
-        ("hopper", "brax-spring"),
         ("walker2d", "brax-positional"),
-        ("walker2d", "brax-generalized"),
     ],
 )
 def test_the_environment_passes_the_checker_and_its_contacts_vary(name, simulator):

@@ -13,7 +13,6 @@ from conftest import python
 
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS
-from mocontrol.robots import ROBOTS
 from mocontrol.runtime.video import working_backend
 
 

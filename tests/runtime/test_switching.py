@@ -10,7 +10,6 @@ from gymnasium.utils.env_checker import check_env
 
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS
-from mocontrol.robots import ROBOTS
 from mocontrol.runtime.adaptation import posterior
 
 

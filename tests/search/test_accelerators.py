@@ -69,7 +69,7 @@ def test_the_reserve_keeps_the_latest_trusted_members_of_the_front():
     state = emitter.tell(emitter.init(KEY), offspring, offspring.valid)
     assert state.genotypes.tolist() == [[0], [6]]
     state = emitter.tell(state, offspring.take(jnp.array([7])), jnp.ones(1, bool))
-    assert state.genotypes.tolist() == [[7], [6]] and state.count == 3
+    assert state.genotypes.tolist() == [[7], [6]] and state.added == 3
 
 
 def test_the_strategy_climbs():

@@ -68,7 +68,7 @@ def test_a_run_with_every_emitter_resumes_exactly():
     mocontrol.train("hopper", "parts", resume=True, iterations=3, progress=mocontrol.Progress())
     whole, parts = (checkpoint.latest(Path(run)).files for run in ("whole", "parts"))
     arrays = [name for name in whole if "/c/" in name or name.endswith("/c")]
-    assert any("emitters-ppo" in name for name in arrays)
+    assert any("emitters-expert" in name for name in arrays)
     assert [whole[name] for name in arrays] == [parts[name] for name in arrays]
 
 

@@ -60,7 +60,12 @@ class Parents:
             goals=blank.goals if goals is None else goals,
             valid=jnp.ones(count, bool),
         )
-        return Offspring(solutions, jnp.full(count, -1), jnp.zeros(count), jnp.zeros(count, bool))
+        return Offspring(
+            solutions=solutions,
+            slots=jnp.full(count, -1, jnp.int32),
+            noise=jnp.zeros(count),
+            initial=jnp.zeros(count, bool),
+        )
 
 
 class Emitter:

@@ -60,8 +60,8 @@ class Reserve(NamedTuple):
 
     genotypes: jax.Array
     origins: jax.Array
-    count: jax.Array
-    """Of all that it has ever held."""
+    added: jax.Array
+    """How many it has ever held."""
 
 
 @dataclass(kw_only=True)
@@ -83,9 +83,9 @@ class ReservingEmitter(ReevaluationEmitter):
     def tell(self, state: Reserve, offspring: Solutions, accepted: jax.Array) -> Reserve:
         for_the_front = jnp.arange(len(accepted)) % 2 == 0  # As `doubtful_members` takes turns.
         trusted = for_the_front & offspring.valid & (offspring.episodes >= TRUSTED_EPISODES)
-        places = jnp.where(trusted, (state.count + jnp.cumsum(trusted) - 1) % self.size, self.size)
+        places = jnp.where(trusted, (state.added + jnp.cumsum(trusted) - 1) % self.size, self.size)
         return Reserve(
             genotypes=state.genotypes.at[places].set(offspring.genotypes, mode="drop"),
             origins=state.origins.at[places].set(offspring.origins, mode="drop"),
-            count=state.count + trusted.sum(),
+            added=state.added + trusted.sum(),
         )
