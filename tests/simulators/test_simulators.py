@@ -1,5 +1,6 @@
 """The simulators against stock Gymnasium, on every robot."""
 
+import itertools
 from dataclasses import replace
 
 import gymnasium as gym
@@ -70,12 +71,7 @@ SIMULATORS = {
 
 
 @pytest.mark.parametrize(
-    ("name", "robot"),
-    [
-        *(("mujoco", robot) for robot in ROBOTS),
-        *(("simd", robot) for robot in PAPER_ROBOTS),
-        *(("brax", robot) for robot in ("ant", "halfcheetah", "hopper")),
-    ],
+    ("name", "robot"), [*itertools.product(SIMULATORS, PAPER_ROBOTS), ("mujoco", "humanoid")]
 )
 def test_a_simulator_equals_gymnasium(name, robot):
     robot = ROBOTS[robot]
@@ -83,7 +79,7 @@ def test_a_simulator_equals_gymnasium(name, robot):
     # With the whole of each velocity observed, Gymnasium can be put in the state before each step.
     # MJX takes a minute to compile RK4, so one robot stands for the rest there.
     model = Model(
-        replace(robot, velocity_clip=None), euler=name == "brax" and robot.name != "hopper"
+        replace(robot, velocity_clip=None), euler=name == "brax" and robot.name != "walker2d"
     )
     env.unwrapped.model.opt.integrator = model.mj.opt.integrator
     simulator = SIMULATORS[name](model)
