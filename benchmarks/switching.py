@@ -19,6 +19,7 @@ import numpy as np
 
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS, bundled_folder
+from mocontrol.repertoire.table import tolerances
 from mocontrol.robots import EPISODE_STEPS
 from mocontrol.runtime.trials import run_episodes
 
@@ -56,7 +57,7 @@ def tracking_error(repertoire: mocontrol.Repertoire, env: Any) -> float:
         target, steps = share * repertoire.pick(1).speed, list[dict[str, Any]]()
         run_episodes(repertoire.tracking(target), env, [seed], steps.append)
         speed = sum(info["x_velocity"] for info in steps[500:]) / 500
-        errors.append(abs(speed - target) / max(0.1 * target, 0.1))
+        errors.append(abs(speed - target) / float(tolerances(target, 0).speed))
     return max(errors)
 
 

@@ -20,7 +20,7 @@ import numpy as np
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS, bundled_folder
 from mocontrol.repertoire.scores import walks
-from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.repertoire.table import WALKING_SPEED, tolerances
 from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS
 from mocontrol.runtime.trials import run_episodes, summarise
 
@@ -32,10 +32,12 @@ def measure(agent: mocontrol.Agent, episodes: int) -> dict[str, Any]:
 
 def error(agent: mocontrol.Agent, measured: dict[str, Any]) -> float:
     """The worst difference from a printed figure, as a share of its tolerance."""
+    allowed = tolerances(agent.speed, agent.energy)
     return max(
-        abs(measured["speed"] - agent.speed) / max(0.1 * abs(agent.speed), 0.1),
-        abs(measured["energy"] - agent.energy) / max(0.1 * agent.energy, 0.02),
-        float(np.abs(np.subtract(measured["descriptor"], agent.descriptor)).max()) / 0.05,
+        abs(measured["speed"] - agent.speed) / float(allowed.speed),
+        abs(measured["energy"] - agent.energy) / float(allowed.energy),
+        float(np.abs(np.subtract(measured["descriptor"], agent.descriptor)).max())
+        / allowed.descriptor,
     )
 
 

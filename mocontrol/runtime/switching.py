@@ -179,8 +179,9 @@ class SpeedTracker(SwitchingAgent):
             expected = _cruising(self.current.figures)
             near = abs(self._recent_speed - expected) <= SETTLED * max(expected, 1.0)
             self._settled = near or self._settling_seconds >= SETTLING_SECONDS
-        if self._since_hop % (2 * self._stride) == 0 and self._wanted() is not self.target:
-            self._head_for(self._wanted())
+        due = self._since_hop % (2 * self._stride) == 0
+        if due and (wanted := self._wanted()) is not self.target:
+            self._head_for(wanted)
         return action
 
 

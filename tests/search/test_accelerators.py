@@ -82,6 +82,7 @@ def test_the_strategy_climbs():
         score = 3 - ((x - 0.3) ** 2).sum(1, keepdims=True)
         search.tell(np.c_[score, score], x[:, :1])
     np.testing.assert_allclose(x[0], 0.3, atol=0.1)
+    assert x[0, 1:].mean() == pytest.approx(0.3, abs=0.05)
 
 
 def test_advantages_worked_example():
@@ -151,7 +152,7 @@ def test_the_expert_takes_over_a_member_that_is_well_ahead_of_it(speed, adopts):
         learner=state.current.learner._replace(age=jnp.int32(PATIENCE)), speed=jnp.float32(speed)
     )
     _, offspring = practise(expert, state._replace(current=current, finished=1), ahead, 1)
-    assert np.allclose(offspring.genotypes, genotype) == adopts
+    assert np.allclose(offspring.genotypes, genotype, rtol=1e-7, atol=0) == adopts
 
 
 def test_the_expert_goes_on_with_its_best_start():
