@@ -12,6 +12,7 @@ import numpy as np
 from mocontrol import objectives as builtin
 from mocontrol.objectives import Descriptor, Objective, Steps
 from mocontrol.policy import Array, Network
+from mocontrol.repertoire.table import WALKING_SPEED
 from mocontrol.robots import Robot
 from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.simulators.episodes import Episodes, Trajectories
@@ -34,8 +35,9 @@ fast end of a front.
 """
 
 
-FREE_DRIFT = 0.04
-"""The share of its distance that an episode may drift sideways at no cost."""
+FREE_DRIFT = 0.1
+"""The share of its distance that an episode may drift sideways at no cost. Verification corrects
+a steady course."""
 
 SAFE_SHARE = 0.4
 """Of the way to a limit of its health, that a robot may go at no cost."""
@@ -89,6 +91,12 @@ class Task:
     """Of being at a limit of the robot's health, in m/s."""
     jerk_cost: float = 0.0
     """Of a mean squared change in the actions of 1, in m/s."""
+    stride_cost: float = 0.0
+    """The distance that each stride costs, as a share of the robot's stature."""
+    trot_pay: float = 0.0
+    """For moving on each of the `diagonals` in turn, in m/s."""
+    diagonals: tuple[tuple[int, int], ...] = ()
+    """The two pairs of feet of a robot that has four."""
 
     @property
     def needs_steps(self) -> bool:
@@ -200,7 +208,20 @@ class Task:
             STEP_DRIFT_SHARE * self.drift_cost * straying
             + self.edge_cost * danger**2
             + self.jerk_cost * ((jerks / robot.action_limit) ** 2).mean(-1)
+            + self._footfall_costs(recorded, xp)
         )
+
+    def _footfall_costs(self, recorded: Trajectories, xp: Any) -> Array:
+        """Without these, a robot with servos patters, pronks or drags a foot."""
+        down = recorded.contacts
+        changes = abs(xp.diff(down, axis=1, prepend=down[:, :1])).mean(-1)
+        costs = self.stride_cost * self.robot.stature * changes / 2 / self.robot.step_seconds
+        if self.diagonals:
+            first, second = (down[..., np.array(pair)].mean(-1) for pair in self.diagonals)
+            moving = xp.clip(recorded.velocity / WALKING_SPEED, 0, 1)
+            lopsided = abs((first - second).mean(1, keepdims=True))
+            costs -= self.trot_pay * (moving * abs(first - second) - 1.5 * lopsided)
+        return costs
 
     def best_speed(self, scores: np.ndarray) -> float:
         """The highest speed among `[n, objectives]` scores, in m/s."""

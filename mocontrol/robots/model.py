@@ -130,6 +130,18 @@ class Model:
         before, after = ends[..., :-1, :], ends[..., 1:, :]
         return self.motors.power(before, after, action[..., None, :], self.dt / parts, xp).mean(-1)
 
+    def diagonals(self) -> tuple[tuple[int, int], ...]:
+        """The pairs of feet that land together in a trot. Only a robot on four feet has any."""
+        if len(self.foot_geoms) != 4 or self.robot.planar:
+            return ()
+        data = mujoco.MjData(self.mj)
+        data.qpos[:] = self.pose
+        mujoco.mj_kinematics(self.mj, data)
+        places = np.array([data.geom_xpos[foot[-1], :2] for foot in self.foot_geoms])
+        x, y = (places - places.mean(0)).T
+        first, second, third, fourth = np.argsort(np.arctan2(y, x)).tolist()
+        return (first, third), (second, fourth)
+
     def observation_scaling(self) -> tuple[np.ndarray, np.ndarray]:
         """A centre and a scale that bring each observed number to about unit size.
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from mocontrol.errors import InputError
+from mocontrol.policy import Array
 from mocontrol.search.archive import Archive
 from mocontrol.search.buffer import transitions
 from mocontrol.search.container import Container, Solutions
@@ -102,7 +103,7 @@ class Search:
         else:
             state = self.train(self.store(state, offspring, evaluation))
         for index in range(len(self.practising)):
-            state = self.learn(state, index, *world.rehearse(*self.practice(state, index)))
+            state = self._practise(state, index, world)
         # Add the offspring to their cells, and recompute the Pareto fronts.
         return self.add(state, offspring, evaluation)
 
@@ -202,18 +203,34 @@ class Search:
         )
         return state._replace(learner=learner, critic_failures=state.critic_failures + ~finite)
 
-    def practice(self, state: State, index: int) -> tuple[jax.Array, Practice]:
-        """The arguments of `World.rehearse`, for one of the emitters that practise."""
-        emitter, keys = self.practising[index], Keys.of(state)
-        own = state.emitters[emitter.name]
-        practice = emitter.practice(jax.random.fold_in(keys.practice, index), own)
-        return jax.random.fold_in(keys.rehearse, index), practice
+    def _practise(self, state: State, index: int, world: World) -> State:
+        def one_round(turn: jax.Array, emitters: dict[str, Any]) -> dict[str, Any]:
+            now = state._replace(emitters=state.emitters | emitters)
+            return self.learn(now, index, turn, *world.rehearse(*self.practice(now, index, turn)))
 
-    def learn(self, state: State, index: int, practice: Practice, experience: Experience) -> State:
-        emitter, key = self.practising[index], jax.random.fold_in(Keys.of(state).learn, index)
+        name = self.practising[index].name
+        own = jax.lax.fori_loop(
+            0, self.rounds(state, index), one_round, {name: state.emitters[name]}
+        )
+        return state._replace(emitters=state.emitters | own)
+
+    def rounds(self, state: State, index: int) -> jax.Array | int:
+        """Of practice in this iteration, for one of the emitters that practise."""
+        emitter = self.practising[index]
+        return emitter.rounds(state.emitters[emitter.name])
+
+    def practice(self, state: State, index: int, turn: Array) -> tuple[jax.Array, Practice]:
+        """The arguments of `World.rehearse`, in the round `turn`."""
+        emitter, keys = self.practising[index], Keys.of(state).of_round(index, turn)
+        return keys.rehearse, emitter.practice(keys.practice, state.emitters[emitter.name])
+
+    def learn(
+        self, state: State, index: int, turn: Array, practice: Practice, experience: Experience
+    ) -> dict[str, Any]:
+        """The emitter's next state, by its name."""
+        emitter, key = self.practising[index], Keys.of(state).of_round(index, turn).learn
         own = state.emitters[emitter.name]
-        learnt = emitter.learn(key, own, self.parents(state), practice, experience)
-        return state._replace(emitters=state.emitters | {emitter.name: learnt})
+        return {emitter.name: emitter.learn(key, own, self.parents(state), practice, experience)}
 
     def add(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
         keys, evaluated = Keys.of(state), self._evaluated(offspring.solutions, evaluation)

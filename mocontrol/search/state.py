@@ -47,3 +47,7 @@ class Keys(NamedTuple):
     @classmethod
     def of(cls, state: State) -> Keys:
         return cls(*jax.random.split(state.key, len(cls._fields)))
+
+    def of_round(self, emitter: int, turn: jax.Array | int) -> Keys:
+        """For one round of one emitter's practice."""
+        return Keys(*(jax.random.fold_in(jax.random.fold_in(key, emitter), turn) for key in self))

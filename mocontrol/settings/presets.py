@@ -79,7 +79,10 @@ _IN_A_PLANE: Values = {
     "ppo_divergence": 0.06,
     "ppo_noise": 0.6,
     "ppo_entropy": 0.002,
-    "expert_starts": 3,
+    "expert_starts": 6,
+    "expert_trial": 360,
+    "expert_haste": 8,
+    "expert_push": 1.6,
     "fall_cost": 0.0,
     "verification_share": 0.07,
 }
@@ -92,6 +95,8 @@ _STABLE_IN_A_PLANE: Values = {
     "replay_share": 0.04,
     "critic_steps": 70,
     "expert_starts": 1,
+    "expert_haste": 1,
+    "expert_push": 0.0,
     "episode_length": 500,
     "overturn_margin": 0.3,
     "ppo_horizon": 2.5,
@@ -113,9 +118,33 @@ _IN_SPACE: Values = {
     "verification_share": 0.15,
 }
 
+_UPRIGHT_IN_SPACE: Values = {
+    "batch_size": 48,
+    "episode_length": 640,
+    "ppo_share": 0.09,
+    "injection_share": 0.025,
+    "exploration_share": 0.025,
+    "genetic_share": 0.88,
+    "confirmation_episodes": 3,
+    "critic_steps": 10,
+    "ppo_robots": 640,
+    "ppo_noise": 0.5,
+    "ppo_entropy": 0.002,
+    "sprint_share": 0.55,
+    "gait_share": 0.15,
+    "sprint_price": 0.03,
+    "fall_cost": 1.0,
+    "edge_cost": 0.0,
+    "verification_share": 0.2,
+}
+"""A biped that can fall every way is dear to step, and needs most of those steps for practice."""
+
 _SERVOS: Values = {
     "batch_size": 80,
     "jerk_cost": 2.0,
+    "stride_cost": 0.4,
+    "trot_pay": 1.5,
+    "gait_weight": 3.0,
     "ppo_entropy": 0.005,
     "edge_cost": 4.0,
     "fall_cost": 2.0,
@@ -139,7 +168,7 @@ def _derived(robot: Robot) -> Values:
         "sprint_price": (0.03 if robot.planar else 0.4) * pace_price,
     }
     rounded = {name: type(value)(f"{value:.4g}") for name, value in values.items()}
-    kind = _IN_SPACE
+    kind = _IN_SPACE | _UPRIGHT_IN_SPACE if balances else _IN_SPACE
     if robot.planar:
         kind = _IN_A_PLANE if balances else _IN_A_PLANE | _STABLE_IN_A_PLANE
     return rounded | kind | (_SERVOS if robot.energy == "power" else {})
@@ -147,7 +176,12 @@ def _derived(robot: Robot) -> Values:
 
 _TUNED: dict[str, Values] = {
     "ant": {
-        "rhythm_share": 0.2,
+        "batch_size": 80,
+        "rhythm_share": 0.225,
+        "confirmation_share": 0.25,
+        "reevaluation_share": 0.075,
+        "ppo_robots": 224,
+        "critic_steps": 10,
         "sprint_price": 0.5,
         "pace_price": 1.2,
     },

@@ -225,7 +225,11 @@ class Settings(BaseModel):
         ge=1,
         le=1000,
     )
-    expert_trial: int = _setting(300, "Iterations of each such start.", ge=1, le=10**6)
+    expert_trial: int = _setting(300, "Rounds of practice in each such start.", ge=1, le=10**6)
+    expert_haste: int = _setting(1, "Its rounds in an iteration, during the starts.", ge=1, le=100)
+    expert_push: float = _setting(
+        0.0, "The most that a push speeds its robots up, early in a start, m/s.", ge=0, le=100
+    )
     ppo_horizon: float = _setting(1.0, "How far ahead PPO looks, s.", ge=0.2, le=100)
     ppo_noise: float = _setting(0.5, "PPO's first deviation of actions.", ge=0.01, le=1)
     ppo_entropy: float = _setting(0.005, "PPO's reward for keeping up that noise.", ge=0, le=1)
@@ -238,6 +242,12 @@ class Settings(BaseModel):
     )
     jerk_cost: float = _setting(
         0.0, "For PPO, the cost of a mean squared change in the actions of 1, m/s.", ge=0, le=1000
+    )
+    stride_cost: float = _setting(
+        0.0, "For PPO, the distance that a stride costs, as a share of the stature.", ge=0, le=100
+    )
+    trot_pay: float = _setting(
+        0.0, "For PPO on four feet, the reward for trotting, m/s.", ge=0, le=100
     )
 
     # Verification

@@ -57,6 +57,9 @@ def build_task(
         drift_cost=settings.drift_cost,
         edge_cost=settings.edge_cost,
         jerk_cost=settings.jerk_cost,
+        stride_cost=settings.stride_cost,
+        trot_pay=settings.trot_pay,
+        diagonals=Model(robot).diagonals() if settings.trot_pay else (),
     )
 
 

@@ -107,8 +107,13 @@ class Parts:
             shares.append((self._on_policy(goals), s.ppo_share))
         if s.expert_share and speed_is_first:
             sprints = replace(targets(s, self.task), sprint_share=1.0, gait_share=0.0)
+            forward = np.arange(self.task.robot.state_size) == self.task.robot.positions
             expert = ExpertEmitter(
-                actor=self._on_policy(sprints), starts=s.expert_starts, trial=s.expert_trial
+                actor=self._on_policy(sprints),
+                starts=s.expert_starts,
+                trial=s.expert_trial,
+                haste=s.expert_haste,
+                push=s.expert_push * forward.astype(np.float32),
             )
             shares.append((expert, s.expert_share))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]

@@ -59,6 +59,7 @@ class Engine:
         )
         self._ask = compiled(search.ask, static_argnums=1)
         self._batch = compiled(lambda state, made: self._asked(state, search.batch(state, made)))
+        self._rounds = compiled(search.rounds, static_argnums=1)
         self._practice = compiled(self._planned, static_argnums=1)
         self.train = compiled(self._trained)
         self.learn = compiled(self._learnt, static_argnums=1)
@@ -113,9 +114,13 @@ class Engine:
         return self._batch(state, [each.result() for each in asked])  # type: ignore[no-any-return]
 
     def _practise(self, state: State, index: int) -> dict[str, Any]:
-        practice, request = self._practice(state, index)
-        episodes = self.place(self.simulate(fetch(request)))
-        return self.learn(state, index, practice, episodes)  # type: ignore[no-any-return]
+        learnt: dict[str, Any] = {}
+        for turn in range(fetch(self._rounds(state, index))):
+            practice, request = self._practice(state, index, turn)
+            episodes = self.place(self.simulate(fetch(request)))
+            learnt = self.learn(state, index, turn, practice, episodes)
+            state = state._replace(emitters=state.emitters | learnt)
+        return learnt
 
     def simulate(self, request: Request) -> Episodes:
         """Run a batch on the host. Each process takes a part, and all get the whole."""
@@ -189,8 +194,8 @@ class Engine:
     def _asked(self, state: State, offspring: Offspring) -> tuple[Offspring, Request]:
         return offspring, self._request(Keys.of(state).evaluate, offspring)
 
-    def _planned(self, state: State, index: int) -> tuple[Practice, Request]:
-        key, practice = self.search.practice(state, index)
+    def _planned(self, state: State, index: int, turn: int) -> tuple[Practice, Request]:
+        key, practice = self.search.practice(state, index, turn)
         return practice, self._rehearsal(key, practice)
 
     def _trained(self, state: State) -> dict[str, Any]:
@@ -198,11 +203,9 @@ class Engine:
         return {"learner": trained.learner, "critic_failures": trained.critic_failures}
 
     def _learnt(
-        self, state: State, index: int, practice: Practice, episodes: Episodes
+        self, state: State, index: int, turn: int, practice: Practice, episodes: Episodes
     ) -> dict[str, Any]:
-        learnt = self.search.learn(state, index, *self._rehearsed(practice, episodes))
-        name = self.search.practising[index].name
-        return {name: learnt.emitters[name]}
+        return self.search.learn(state, index, turn, *self._rehearsed(practice, episodes))
 
     def _absorbed(self, state: State, offspring: Offspring, episodes: Episodes) -> State:
         evaluation = self.task.evaluation(episodes, self.search.replayed, jnp)

@@ -24,6 +24,8 @@ class Measures(NamedTuple):
     overturned: np.ndarray
     power: np.ndarray
     drift: np.ndarray
+    course: np.ndarray
+    """The angle to the left of straight ahead at which it ended up."""
     descriptor: np.ndarray
     objectives: np.ndarray
     scores: np.ndarray
@@ -90,6 +92,7 @@ class Evaluator:
             overturned=episodes.overturned,
             power=totals.power / totals.steps,
             drift=abs(totals.sideways) * self.simulator.dt,
+            course=np.arctan2(totals.sideways, totals.velocity),
             descriptor=task.descriptors(episodes),
             objectives=np.column_stack(objectives),
             scores=self._scores(episodes),

@@ -1,7 +1,8 @@
 """Verification: which candidates earn a place in the repertoire, and with what figures.
 
-Every candidate is *screened* with one episode. Those that look best are then *measured* on
-fresh episodes, and only those count towards their figures, so a lucky screening buys nothing.
+Every candidate is *screened* with one episode, and *aimed* if that went to one side. Those that
+look best are then *measured* on fresh episodes, and only those count towards their figures, so a
+lucky screening buys nothing.
 A controller that disappoints gives way to the next, until the leaders are all measured.
 """
 
@@ -20,6 +21,7 @@ from mocontrol.repertoire.front import choose, nearest_cell
 from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE
 from mocontrol.repertoire.table import WALKING_SPEED, tolerances
 from mocontrol.robots import EPISODE_STEPS
+from mocontrol.verification.aiming import aimed
 from mocontrol.verification.candidates import coarse_first, in_turns
 from mocontrol.verification.evidence import Evaluator, Evidence, Measures
 
@@ -62,7 +64,10 @@ class Verification:
         *,
         report: Callable[[float, str], None],
     ) -> None:
-        """`genotypes` come most promising first. `report` gets the share done, and may raise."""
+        """`genotypes` come most promising first, and are aimed in place.
+
+        `report` gets the share done, and may raise.
+        """
         self.evaluator, self.genotypes, self.centroids, self.plan = (
             evaluator,
             genotypes,
@@ -82,7 +87,7 @@ class Verification:
         for first in range(0, total, self.evaluator.batch):
             if first and not self._has_time(screening_end):
                 break
-            self._test(self.screened, np.arange(first, min(first + self.evaluator.batch, total)))
+            self._screen(np.arange(first, min(first + self.evaluator.batch, total)))
             self._report(
                 SCREENING_SHARE * first / total, f"screened {self.screened.count.sum()} candidates"
             )
@@ -104,6 +109,14 @@ class Verification:
 
     def _has_time(self, deadline: float) -> bool:
         return time.monotonic() + 1.3 * self._batch_seconds < deadline
+
+    def _screen(self, candidates: np.ndarray) -> None:
+        self._test(self.screened, candidates)
+        if (task := self.evaluator.task).drift_cost:
+            episodes = self.evaluator.split(self.screened.mean[candidates])
+            self.genotypes[candidates] = aimed(
+                self.genotypes[candidates], episodes, task.robot, task.network
+            )
 
     def _test(self, evidence: Evidence, candidates: np.ndarray) -> None:
         start = time.monotonic()
@@ -167,8 +180,8 @@ class Verification:
         count = self.measured.count[rows]
         mishaps = np.round((figures.fell + figures.overturned)[rows] * count)
         distance = figures.speed[rows] * EPISODE_STEPS * robot.step_seconds
-        # A few episodes may make a straight controller look crooked.
-        leeway = np.where(count < self.plan.cell_episodes, 1.5, 1)
+        # Screening came before aiming, and a few episodes may make a straight one look crooked.
+        leeway = np.select([count == 0, count < self.plan.cell_episodes], [np.inf, 1.5], 1)
         crooked = figures.drift[rows] > leeway * FRONT_DRIFT * np.maximum(
             distance, STANDING_DISTANCE
         )

@@ -117,6 +117,10 @@ class Practice(NamedTuple):
 class PractisingEmitter(Emitter):
     """An emitter that also has the simulator to itself for a while in each iteration."""
 
+    def rounds(self, state: Any) -> jax.Array | int:
+        """How often it practises and learns in this iteration."""
+        return 1
+
     def practice(self, key: jax.Array, state: Any) -> Practice:
         raise NotImplementedError
 

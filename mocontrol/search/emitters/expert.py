@@ -1,7 +1,8 @@
 """An on-policy actor for the fast end of the global front.
 
 Which gait PPO settles on is mostly luck, and it never leaves a poor one. So the expert makes
-several short starts, and goes on with the best. It also improves a good gait that it is given.
+several short starts, and goes on with the best. Each is pushed along at first, so that it learns a
+gait that can bear more speed than it makes. It also improves a good gait that it is given.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 
 from mocontrol.search.container import Solutions
@@ -20,7 +22,7 @@ from mocontrol.search.evaluation import Experience
 
 LEAD, PATIENCE = 0.1, 200
 """A member this much faster than the actor replaces it, once the actor has had this many
-iterations."""
+rounds of practice."""
 
 GENTLE_RATE = 2e-4
 """The most that an actor learns at, when it has just been replaced."""
@@ -45,12 +47,16 @@ class ExpertEmitter(PractisingEmitter):
 
     Attributes:
         actor: Does the learning. Its goals should all ask for top speed.
-        trial: Iterations of each of the `starts`.
+        trial: Rounds of practice in each of the `starts`.
+        haste: Rounds in an iteration, until the starts are made. The archive waits for the best.
+        push: The most that is added to a robot's state before it practises, early in a start.
     """
 
     actor: OnPolicyEmitter
     starts: int
     trial: int
+    haste: int = 1
+    push: np.ndarray | float = 0.0
     name: str = "expert"
 
     adapts = False
@@ -67,8 +73,16 @@ class ExpertEmitter(PractisingEmitter):
         speed = jnp.maximum(0.995 * state.current.speed, best)
         return state._replace(current=state.current._replace(speed=speed))
 
+    def rounds(self, state: Starts) -> jax.Array:
+        return jnp.where(state.finished < self.starts, self.haste, 1)
+
     def practice(self, key: jax.Array, state: Starts) -> Practice:
-        return self.actor.practice(key, state.current.learner)
+        practice_key, push_key = jax.random.split(key)
+        practice = self.actor.practice(practice_key, state.current.learner)
+        left = jnp.clip(2 - 2.5 * state.current.learner.age / self.trial, 0, 1)
+        strengths = jax.random.uniform(push_key, (len(practice.states), 1))
+        pushes = jnp.where(state.finished < self.starts, left, 0) * strengths * self.push
+        return practice._replace(states=practice.states + pushes)
 
     def learn(
         self,

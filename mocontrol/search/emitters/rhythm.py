@@ -23,19 +23,20 @@ CHECKS = 3
 
 FEWEST_OFFSPRING = CHECKS + 2
 
-FIRST_CLIMB, CLIMB = 100, 30
+FIRST_CLIMB, CLIMB = 100, 32
 """Generations of the first climb, towards the most contact, and of each later one."""
 
-FIRST_SIGMAS, SIGMAS = (0.12, 0.04), (0.07, 0.03)
+FIRST_SIGMAS, SIGMAS = (0.12, 0.04), (0.1, 0.05)
 """Deviation of the trials, at the start and at the end of a climb."""
 
-SLOWNESS_COST, SPEED_PAY = 2.0, 0.04
-"""As a distance from the cell: each m/s below the least speed, and each above."""
+SLOWNESS_COST, SPEED_PAY, INSIDE_PAY = 0.35, 0.06, 0.08
+"""As a distance from the cell, for each multiple of the least speed: below it, above it, and what
+is added to that inside the cell."""
 
 DEPTH = 0.03
 """How far inside its cell a gait must be for the cell to count as filled."""
 
-RETRY_COST, FILLED_COST = 0.025, 0.08
+RETRY_COST, FILLED_COST = 0.04, 0.08
 """Added to a cell's distance for each climb towards it, and once it is filled."""
 
 UNKNOWN = 9.0
@@ -117,11 +118,13 @@ class RhythmEmitter(Emitter):
     def tell(self, state: RhythmState, offspring: Solutions, accepted: jax.Array) -> RhythmState:
         gaits, descriptors = self._gaits(state, len(accepted)), offspring.descriptors
         spare = jnp.nan_to_num(offspring.scores[:, 0], nan=-9) / self.least_speed - 1
-        slowness = -0.5 * spare * jnp.where(spare < 0, SLOWNESS_COST, SPEED_PAY)
+        slowness = -spare * jnp.where(spare < 0, SLOWNESS_COST, SPEED_PAY)
         outside = jax.vmap(distances_outside, (0, None))(
             jnp.nan_to_num(descriptors), jnp.asarray(self.centroids)
         )
+        inside = jnp.clip(1 - outside / DEPTH, 0, 1)
         misses = jnp.maximum(outside, -DEPTH) + slowness[:, None]
+        misses -= INSIDE_PAY * jnp.maximum(spare, 0)[:, None] * inside
         from_most_contact = jnp.linalg.norm(1 - jnp.nan_to_num(descriptors), axis=1) + slowness
         costs = jnp.where(state.cell < 0, from_most_contact, misses[:, state.cell])[CHECKS:]
 

@@ -1,0 +1,56 @@
+"""Turning a controller, so that it goes where it is sent.
+
+A controller cannot see where it is on the floor, so most hold a course a little to one side. The
+floor is the same in every direction, and a turn about the vertical is linear in the observation.
+So the first layer can take up a turn exactly, and the same gait then runs along another course.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mocontrol.policy import Network
+from mocontrol.repertoire.store import WEIGHT_TYPE
+from mocontrol.robots import Robot
+from mocontrol.verification.evidence import Measures
+
+CORRECTED = (0.02, 0.5)
+"""The courses that are corrected, in radians. Less is chance, and more is a robot that circles."""
+
+LEAST_SPEED = 0.1
+"""In m/s. Anything slower has no course."""
+
+
+def aimed(genotypes: np.ndarray, episodes: Measures, robot: Robot, network: Network) -> np.ndarray:
+    """Each controller, turned against the course of its episode, and rounded as it is stored."""
+    astray = (CORRECTED[0] < abs(episodes.course)) & (abs(episodes.course) < CORRECTED[1])
+    corrected = genotypes.copy()
+    for row in np.flatnonzero(astray & (episodes.speed > LEAST_SPEED)):
+        corrected[row] = turned(genotypes[row], -episodes.course[row], robot, network)
+    limit = np.finfo(WEIGHT_TYPE).max
+    return np.asarray(corrected.clip(-limit, limit).astype(WEIGHT_TYPE), genotypes.dtype)
+
+
+def turned(genotype: np.ndarray, angle: float, robot: Robot, network: Network) -> np.ndarray:
+    """The controller that does the same, `angle` radians further to the left."""
+    genotype = genotype.copy()
+    kernel, bias = network.layers(genotype)[0]
+    scale = np.array(network.scale)[:, None]
+    raw = kernel / scale
+    new = _turn(-angle, robot).T @ raw
+    kernel[:] = new * scale
+    bias += np.array(network.centre) @ (new - raw)
+    return genotype
+
+
+def _turn(angle: float, robot: Robot) -> np.ndarray:
+    """The matrix that turns an observation about the vertical.
+
+    The torso's quaternion and its velocity are in the world's frame, and all else in its own.
+    """
+    w, x, y, z = range(3 - robot.hidden_positions, 7 - robot.hidden_positions)
+    forward = robot.positions - robot.hidden_positions
+    matrix = np.eye(robot.observations)
+    for plane, by in (([w, z], angle / 2), ([x, y], angle / 2), ([forward, forward + 1], angle)):
+        matrix[np.ix_(plane, plane)] = [[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]]
+    return matrix
