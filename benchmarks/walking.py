@@ -85,21 +85,17 @@ def cell_fronts(repertoire: mocontrol.Repertoire) -> tuple[list[int], list[float
     return sizes, spans
 
 
-def train_quick(out: Path, seeds: int) -> list[Path]:
-    runs = {
-        out / f"{robot}-seed{seed}": (robot, seed)
-        for seed in range(seeds)
-        for robot in PAPER_ROBOTS
-    }
-    for path, (robot, seed) in runs.items():
-        if not (path / "manifest.json").exists():
-            command = ["train", robot, "--seed", str(seed), "--out", str(path)]
-            if path.exists():
-                command.append("--resume")
-            subprocess.run(
-                [sys.executable, "-m", "mocontrol.cli", *command], check=True, stdout=sys.stderr
-            )
-    return sorted(runs)
+def trained(out: Path, robot: str, seed: int, *flags: str) -> Path:
+    """A finished run in `out`, trained or resumed by the command if need be."""
+    path = out / f"{robot}-seed{seed}"
+    if not (path / "manifest.json").exists():
+        command = ["train", robot, "--seed", str(seed), "--out", str(path), *flags]
+        if path.exists():
+            command.append("--resume")
+        subprocess.run(
+            [sys.executable, "-m", "mocontrol.cli", *command], check=True, stdout=sys.stderr
+        )
+    return path
 
 
 def main() -> None:
@@ -112,9 +108,11 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, default=20)
     parser.add_argument("--gaits", type=int, default=8, help="random descriptors to pick for")
     arguments = parser.parse_args()
-    paths = (
-        train_quick(arguments.train, arguments.seeds) if arguments.train else arguments.repertoires
-    )
+    paths, seeds = arguments.repertoires, range(arguments.seeds)
+    if arguments.train:
+        paths = sorted(
+            trained(arguments.train, name, seed) for seed in seeds for name in PAPER_ROBOTS
+        )
     with ProcessPoolExecutor() as pool:
         for at, path in enumerate(paths or [bundled_folder() / robot for robot in BUNDLED_ROBOTS]):
             cells = row(mocontrol.load(path), arguments.episodes, arguments.gaits, pool)

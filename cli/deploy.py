@@ -76,7 +76,8 @@ def run(
         )
         return
     print(heading)
-    print(f"Controller {agent.id} in {agent.env_id}, seeds {seeds[0]} to {seeds[-1]}:")
+    where = wording.environment(agent.env_id)
+    print(f"Controller {agent.id} in {where}, seeds {seeds[0]} to {seeds[-1]}:")
     print(wording.table(_comparison(measured, stored, tuple(agent.origin.robot.feet))))
     for line in (agent.origin.caveat, film and f"Wrote {film}"):
         if line:

@@ -122,8 +122,8 @@ def _summarise(repertoire: Repertoire) -> None:
     try:
         best = repertoire.pick(speed_weight=1)
         print(
-            f"The fastest makes {best.speed:.2f} m/s in {best.env_id}, with a fall rate of "
-            f"{best.fall_rate:.2f}. "
+            f"The fastest makes {best.speed:.2f} m/s in {wording.environment(best.env_id)}, "
+            f"with a fall rate of {best.fall_rate:.2f}. "
             f"Walking gaits fill {repertoire.walking_coverage:.0%} of the cells."
         )
     except mocontrol.NoControllerError:

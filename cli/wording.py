@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from mocontrol import Agent, Repertoire
 
 
+def environment(env_id: str) -> str:
+    """Its id without the module that registers it, which only `gymnasium.make` needs."""
+    return env_id.rpartition(":")[2]
+
+
 def source_line(repertoire: Repertoire) -> str:
     from mocontrol.repertoire.locate import shown
 
@@ -84,7 +89,7 @@ def audit_line(repertoire: Repertoire) -> str | None:
     verdict = "all figures agree"
     if differing:
         verdict = f"figures DIFFER for controller {', '.join(differing)}"
-    return f"in {records[0]['env_id']}, m/s measured for printed: {speeds}; {verdict}"
+    return f"in {environment(records[0]['env_id'])}, m/s measured for printed: {speeds}; {verdict}"
 
 
 def loading_line(repertoire: Repertoire, agent: Agent, request: dict[str, Any] | None) -> str:

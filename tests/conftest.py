@@ -65,6 +65,7 @@ EVERY_EMITTER = TINY | {
     "ppo_robots": 8,
     "es_share": 0.12,
     "expert_share": 0.08,
+    "expert_haste": 2,
     "replay_share": 0.5,
     "precision": "float32",
     "integrator": "euler",

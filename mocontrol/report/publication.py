@@ -58,9 +58,7 @@ def as_markdown(comparisons: list[Comparison]) -> str:
                     f"{row[metric]:.3g}{spread}",
                     "" if row[f"{metric}_p"] is None else f"{row[f'{metric}_p']:.2g}",
                 ]
-            ratio = "" if row["method"] == comparison.reference else "never"
-            if row["data_efficiency"]:
-                ratio = f"{row['data_efficiency']:.1f}x"
+            ratio = f"{row['data_efficiency']:.3g}x" if row["data_efficiency"] else ""
             rows.append([*cells, ratio, f"{row['seconds']:.0f}"])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         rows.insert(1, ["-" * width for width in widths])
@@ -74,7 +72,7 @@ def as_markdown(comparisons: list[Comparison]) -> str:
         "p: Wilcoxon signed-rank test against the first method, paired by seed, Holm-adjusted "
         "per metric.",
         "efficiency: how many times fewer evaluations the first method needs to reach that final "
-        "MOQD score.",
+        "MOQD score. Below 1, that method is the one that reaches the first's sooner.",
     ]
     return "\n".join(lines) + "\n"
 

@@ -30,11 +30,11 @@ def seeds_needed(comparisons: int) -> int:
 def data_efficiency(evaluations: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> float | None:
     """How many times fewer evaluations curve `ours` needs to reach the end of curve `theirs`.
 
-    `None` if it never does, or if `theirs` ends with nothing to reach.
+    If it never does, the curves are compared at the end of `ours`, and the ratio is at most 1.
+    `None` if there is nothing to reach.
     """
-    reached = np.flatnonzero(ours >= theirs[-1])
-    return (
-        float(evaluations[-1] / evaluations[reached[0]])
-        if len(reached) and theirs[-1] > 0
-        else None
-    )
+    if theirs[-1] <= 0:
+        return None
+    if (ours >= theirs[-1]).any():
+        return float(evaluations[-1] / evaluations[np.argmax(ours >= theirs[-1])])
+    return float(evaluations[np.argmax(theirs >= ours[-1])] / evaluations[-1])

@@ -62,7 +62,7 @@ _QUICK: Values = {
 
 _IN_A_PLANE: Values = {
     "batch_size": 256,
-    "es_share": 0.18,
+    "es_share": 0.12,
     "confirmation_share": 0.25,
     "reevaluation_share": 0.07,
     "ppo_share": 0.04,
@@ -90,7 +90,6 @@ _IN_A_PLANE: Values = {
 
 _STABLE_IN_A_PLANE: Values = {
     "batch_size": 384,
-    "es_share": 0.12,
     "injection_share": 0.016,
     "replay_share": 0.04,
     "critic_steps": 70,

@@ -65,7 +65,11 @@ class Settings(BaseModel):
         "as the worst.",
     )
     drift_cost: float = _setting(
-        0.0, "Under `deployment`, the speed lost for each m/s of drift sideways.", ge=0, le=100
+        0.0,
+        "Under `deployment`, the speed lost for each m/s of drift sideways. Unless it is 0, "
+        "verification aims each controller straight ahead.",
+        ge=0,
+        le=100,
     )
     overturn_margin: float = _setting(
         0.0,

@@ -15,15 +15,16 @@ from mocontrol.repertoire.front import pareto_front
 from mocontrol.repertoire.hops import Hops
 from mocontrol.repertoire.table import Figures, gait_distances
 from mocontrol.robots import Robot
-from mocontrol.simulators.episodes import SEARCH_SEEDS, Request, Simulator
+from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
 
 NEIGHBOURS, ON_THE_FRONT = 32, 8
 """Each controller takes over from this many of its nearest, of which these are on the front."""
 
-MOST_ROUNDS = 6
-WARM_UP_SECONDS, TRIAL_SECONDS = 4.0, 2.0
-ROUND_SECONDS = 0.13
-"""Each round starts this much further into the stride."""
+MOST_ROUNDS = 24
+BATCH = 2048
+TRIAL_SECONDS = 2.0
+LEAD_IN_SECONDS = (0.7, 2.0)
+"""How long a controller has been acting when another takes over: seldom enough to settle."""
 
 
 def sources(rows: list[Figures]) -> np.ndarray:
@@ -47,22 +48,39 @@ def try_hops(
     simulator: Simulator,
     deadline: float,
 ) -> Hops:
-    """At least one round, and more until `deadline` on `time.monotonic`'s clock."""
+    """At least one round, and more until `deadline` on `time.monotonic`'s clock.
 
-    def lasting(seconds: float, starts: np.ndarray) -> Request:
-        return Request(genotypes, starts, max(1, round(seconds / robot.step_seconds)))
+    A hop that has fallen is not tried again.
+    """
 
-    source = sources(rows)
-    starts = robot.starts(SEARCH_SEEDS + np.arange(len(rows)), simulator.rest)
-    states = simulator.run(network, lasting(WARM_UP_SECONDS, starts)).final
-    falls, rounds = np.zeros(source.size, int), 0
-    while rounds < MOST_ROUNDS:
+    def run(controllers: np.ndarray, starts: np.ndarray, seconds: float) -> Episodes:
+        steps = max(1, round(seconds / robot.step_seconds))
+        return simulator.run(network, Request(genotypes[controllers], starts, steps))
+
+    every, neighbours = np.arange(len(rows)), sources(rows)
+    source, target = neighbours.ravel(), np.repeat(every, neighbours.shape[1])
+    rng, (trials, falls) = np.random.default_rng(0), np.zeros((2, len(source)), int)
+    states = robot.starts(SEARCH_SEEDS + every, simulator.rest)
+    for turn in range(MOST_ROUNDS):
         began = time.monotonic()
-        trials = simulator.run(network, lasting(TRIAL_SECONDS, states[source.ravel()]))
-        falls += trials.fell | trials.overturned
-        rounds += 1
-        states = simulator.run(network, lasting(ROUND_SECONDS, states)).final
+        # Every third lead-in is from a standing start. The others follow a hop, as on a long way.
+        safe = falls.reshape(neighbours.shape) == 0
+        before = neighbours[every, np.argmax(safe + rng.random(safe.shape), axis=1)]
+        starts = (
+            states[before]
+            if turn % 3
+            else robot.starts(rng.integers(SEARCH_SEEDS, size=len(rows)), simulator.rest)
+        )
+        lead_in = run(every, starts, rng.uniform(*LEAD_IN_SECONDS))
+        ahead = run(every, lead_in.final, TRIAL_SECONDS)
+        sound = ~(lead_in.fell | lead_in.overturned | ahead.fell | ahead.overturned)
+        states = np.where(sound[:, None], lead_in.final, states)
+        standing = np.flatnonzero(falls == 0)
+        for first in range(0, len(standing), BATCH):
+            hops = standing[first : first + BATCH]
+            episodes = run(target[hops], states[source[hops]], TRIAL_SECONDS)
+            trials[hops] += 1
+            falls[hops] += episodes.fell | episodes.overturned
         if 2 * time.monotonic() - began > deadline:
             break
-    target = np.repeat(np.arange(len(rows)), source.shape[1])
-    return Hops(source.ravel(), target, np.full(source.size, rounds), falls)
+    return Hops(source, target, trials, falls)

@@ -21,7 +21,8 @@ def test_statistics_worked_examples():
     assert [seeds_needed(count) for count in (1, 2, 8)] == [6, 7, 9]
     evaluations = np.array([10, 20, 30, 40])
     assert data_efficiency(evaluations, np.array([1, 5, 6, 7]), np.array([1, 2, 3, 4])) == 2
-    assert data_efficiency(evaluations, np.array([1, 2, 3, 4]), np.array([1, 5, 6, 7])) is None
+    assert data_efficiency(evaluations, np.array([1, 2, 3, 4]), np.array([1, 5, 6, 7])) == 0.5
+    assert data_efficiency(evaluations, np.ones(4), np.zeros(4)) is None
 
 
 def fake_run(tiny_run, algo, seed, slope, **settings):

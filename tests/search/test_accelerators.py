@@ -164,3 +164,17 @@ def test_the_expert_goes_on_with_its_best_start():
         state, _ = practise(expert, state, nobody, 1)
         speeds.append(state.current.speed)
     assert speeds == [0, 0, 3] and state.current.learner.age == 1
+
+
+@pytest.mark.parametrize(
+    ("age", "finished", "most", "rounds"),
+    [(0, 0, 2, 8), (60, 0, 1, 8), (80, 0, 0, 8), (0, 2, 0, 1)],
+)
+def test_the_expert_is_pushed_and_hurried_only_in_its_starts(age, finished, most, rounds):
+    expert = ExpertEmitter(actor=on_policy(), starts=2, trial=100, haste=8, push=np.float32([2]))
+    state = expert.init(KEY)
+    current = state.current._replace(learner=state.current.learner._replace(age=jnp.int32(age)))
+    state = state._replace(current=current, finished=finished)
+    pushes = expert.practice(KEY, state).states
+    assert pushes.min() >= 0 and 0.9 * most <= pushes.max() <= most
+    assert expert.rounds(state) == rounds

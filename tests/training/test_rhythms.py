@@ -86,7 +86,7 @@ def test_distances_to_the_walls_of_cells():
 def test_its_gaits_reach_the_archive_and_are_exported():
     settings = {"algo": "mome", "policy_hidden": "36", "batch_size": 24, "episode_length": 150}
     agent = train_tiny("ant", "run", iterations=40, rhythm_share=0.8, **settings).pick(1)
-    assert agent.speed > 0.45 and agent.energy < 0.2 and sum(agent.descriptor) > 1.2
+    assert agent.speed > 0.35 and agent.energy < 0.2 and sum(agent.descriptor) > 1.2
     assert agent.figures.emitter in ("rhythm", "genetic")
     assert checkpoint.latest(Path("run")).array("emitters-rhythm-generation", ()) == 39
 

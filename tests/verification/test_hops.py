@@ -37,8 +37,10 @@ def test_trials_tell_a_walker_from_a_controller_that_lets_go():
             deadline=deadline,
         )
 
-    falls = {(source, target): fell for source, target, _, fell in np.transpose(tried(math.inf))}
-    assert falls[0, 1] == falls[1, 0] == 0 and falls[0, 2] == falls[1, 2] == MOST_ROUNDS
+    table = np.transpose(tried(math.inf)).tolist()
+    found = {(source, target): counts for source, target, *counts in table}
+    assert found[0, 1] == found[1, 0] == [MOST_ROUNDS, 0]
+    assert found[0, 2] == found[1, 2] == [1, 1]
     assert tried(0).trials.tolist() == [1] * 6
 
 

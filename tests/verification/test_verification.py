@@ -48,6 +48,7 @@ class Pretend:
         steps = np.where(fell, request.length // 2, request.length)
         totals = Totals(*[steps] * len(Totals._fields))._replace(
             velocity=steps * self._rng.normal(speed, deviation),
+            sideways=0 * steps,
             squared_action=steps * energy,
             action_norm=steps * energy**0.5,
             contacts=(steps * contact)[:, None],
