@@ -7,7 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mocontrol.repertoire.table import Figures, gait_distances
+
 HOPS_FILE = "hops.csv"
+
+SAFE_HOP = 0.15
+"""A distance in relative speed and descriptor that costs no more than the shortest hop."""
+
+HOP_COST = 0.02
+"""Of the time that a hop takes, as a chance of falling."""
+
+PRIOR_FALLS, PRIOR_TRIALS = 0.25, 3
+"""What is expected of a hop before its own trials."""
 
 
 class Hops(NamedTuple):
@@ -18,6 +29,15 @@ class Hops(NamedTuple):
     trials: np.ndarray
     falls: np.ndarray
     """Roll-overs count too."""
+
+
+def hop_costs(rows: list[Figures], hops: Hops | None) -> np.ndarray:
+    """`[to, from]`: about the chance of a fall. A hop that was not tried is the last resort."""
+    risks = np.maximum(gait_distances(rows) - SAFE_HOP, 0) ** 2
+    if hops:
+        risks += 1
+        risks[hops.target, hops.source] = (hops.falls + PRIOR_FALLS) / (hops.trials + PRIOR_TRIALS)
+    return np.asarray(risks + HOP_COST + np.array([row.fall_rate for row in rows])[:, None])
 
 
 def write_hops(hops: Hops) -> bytes:

@@ -15,17 +15,12 @@ import numpy as np
 
 from mocontrol.errors import InputError
 from mocontrol.repertoire import picking
-from mocontrol.repertoire.store import Contents
-from mocontrol.repertoire.table import Figures, gait_distances
+from mocontrol.repertoire.hops import hop_costs
+from mocontrol.repertoire.table import Figures
 from mocontrol.runtime.agent import Agent
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.text import number
 
-SAFE_HOP = 0.15
-"""A distance in relative speed and descriptor that costs no more than the shortest hop."""
-HOP_COST = 0.02
-DOUBT_COST = 0.3
-"""Of a hop that has fallen in a trial, or has had none. Its share of falls comes on top."""
 STRIDE_SECONDS = 0.6
 """How long two controllers are compared before a hop: about one stride."""
 BLEND_SECONDS = 0.15
@@ -34,17 +29,6 @@ CATCH_UP_SECONDS = 3.0
 """A tracker aims to make up lost distance in this time."""
 SETTLED, SETTLING_SECONDS = 0.05, 4.0
 """It starts to count distance once this share from its controller's speed, or after this long."""
-
-
-def hop_costs(contents: Contents) -> np.ndarray:
-    """`[to, from]`: about the chance of a fall."""
-    costs = np.maximum(gait_distances(contents.rows) - SAFE_HOP, 0) ** 2 + HOP_COST
-    costs += np.array([row.fall_rate for row in contents.rows])[:, None]
-    if hops := contents.hops:
-        falls = np.ones_like(costs)
-        falls[hops.target, hops.source] = hops.falls / hops.trials
-        costs += falls + DOUBT_COST * (falls > 0)
-    return np.asarray(costs)
 
 
 class SwitchingAgent:
@@ -62,7 +46,7 @@ class SwitchingAgent:
         self._dt = repertoire.stored.robot.step_seconds
         self._stride = max(2, round(STRIDE_SECONDS / self._dt))
         self._blend = max(1, round(BLEND_SECONDS / self._dt))
-        self._costs = hop_costs(repertoire.stored)
+        self._costs = hop_costs(repertoire.stored.rows, repertoire.stored.hops)
         self._head_for(repertoire.pick(speed_weight, **request))
         self.reset()
 

@@ -9,10 +9,11 @@ from __future__ import annotations
 import time
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from mocontrol.policy import Network
 from mocontrol.repertoire.front import pareto_front
-from mocontrol.repertoire.hops import Hops
+from mocontrol.repertoire.hops import Hops, hop_costs
 from mocontrol.repertoire.table import Figures, gait_distances
 from mocontrol.robots import Robot
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
@@ -20,8 +21,9 @@ from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simul
 NEIGHBOURS, ON_THE_FRONT = 32, 8
 """Each controller takes over from this many of its nearest, of which these are on the front."""
 
-MOST_ROUNDS = 24
-BATCH = 2048
+MOST_ROUNDS, BATCH = 200, 2048
+DESTINATIONS = 48
+"""Whose ways are followed in a round, to find the hops that matter."""
 TRIAL_SECONDS = 2.0
 LEAD_IN_SECONDS = (0.7, 2.0)
 """How long a controller has been acting when another takes over: seldom enough to settle."""
@@ -39,6 +41,20 @@ def sources(rows: list[Figures]) -> np.ndarray:
     return np.argsort(distances, axis=1, kind="stable")[:, : min(NEIGHBOURS, len(rows) - 1)]
 
 
+def traffic(rows: list[Figures], hops: Hops, rng: np.random.Generator) -> np.ndarray:
+    """Per hop, how many ways take it, from every controller to some random ones."""
+    ends = rng.integers(len(rows), size=DESTINATIONS)
+    towards = dijkstra(hop_costs(rows, hops), indices=ends, return_predecessors=True)[1]
+    counts = np.zeros((len(rows), len(rows)))
+    way, at = np.nonzero(towards >= 0)
+    while len(at):
+        following = towards[way, at]
+        np.add.at(counts, (at, following), 1)
+        going = following != ends[way]
+        way, at = way[going], following[going]
+    return np.asarray(counts[hops.source, hops.target])
+
+
 def try_hops(
     rows: list[Figures],
     genotypes: np.ndarray,
@@ -50,7 +66,7 @@ def try_hops(
 ) -> Hops:
     """At least one round, and more until `deadline` on `time.monotonic`'s clock.
 
-    A hop that has fallen is not tried again.
+    The first round tries every hop. Later ones try those that the safest ways take, by their use.
     """
 
     def run(controllers: np.ndarray, starts: np.ndarray, seconds: float) -> Episodes:
@@ -75,9 +91,13 @@ def try_hops(
         ahead = run(every, lead_in.final, TRIAL_SECONDS)
         sound = ~(lead_in.fell | lead_in.overturned | ahead.fell | ahead.overturned)
         states = np.where(sound[:, None], lead_in.final, states)
-        standing = np.flatnonzero(falls == 0)
-        for first in range(0, len(standing), BATCH):
-            hops = standing[first : first + BATCH]
+        due = np.arange(len(source))
+        if turn:
+            used = traffic(rows, Hops(source, target, trials, falls), rng)
+            need = used / trials
+            due = np.argsort(-need)[: min(BATCH // 2, np.count_nonzero(need))]
+        for first in range(0, len(due), BATCH):
+            hops = due[first : first + BATCH]
             episodes = run(target[hops], states[source[hops]], TRIAL_SECONDS)
             trials[hops] += 1
             falls[hops] += episodes.fell | episodes.overturned

@@ -13,7 +13,7 @@ import mocontrol
 from mocontrol.repertoire import store
 from mocontrol.repertoire.hops import Hops, read_hops
 from mocontrol.simulators import choice
-from mocontrol.verification.hops import MOST_ROUNDS, try_hops
+from mocontrol.verification.hops import MOST_ROUNDS, traffic, try_hops
 
 
 def test_trials_tell_a_walker_from_a_controller_that_lets_go():
@@ -40,7 +40,7 @@ def test_trials_tell_a_walker_from_a_controller_that_lets_go():
     table = np.transpose(tried(math.inf)).tolist()
     found = {(source, target): counts for source, target, *counts in table}
     assert found[0, 1] == found[1, 0] == [MOST_ROUNDS, 0]
-    assert found[0, 2] == found[1, 2] == [1, 1]
+    assert found[0, 2][0] == found[0, 2][1] > 0 and found[1, 2][0] == found[1, 2][1] > 0
     assert tried(0).trials.tolist() == [1] * 6
 
 
@@ -55,6 +55,16 @@ def test_a_switch_goes_round_a_hop_that_fell(falls, way):
         agent(np.zeros(17))
         visited.append(agent.current.id)
     assert list(dict.fromkeys(visited)) == way
+
+
+def test_traffic_counts_the_ways_through_each_hop():
+    class ToTheLast:
+        def integers(self, *_, size):
+            return np.array([2])
+
+    rows = made_up([(2, 3, 0, 0), (1.95, 2, 0, 0), (1.9, 1, 0, 0)]).rows
+    hops = Hops(*np.transpose([(0, 1, 9, 0), (1, 2, 9, 0), (0, 2, 9, 5), (2, 0, 9, 0)]))
+    assert traffic(rows, hops, ToTheLast()).tolist() == [1, 2, 0, 0]
 
 
 @pytest.mark.parametrize("row", [b"0,3,1,0", b"0,1,0,0", b"-1,1,1,0", b"0,1,1", b"a,b,c,d"])
