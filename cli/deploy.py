@@ -207,14 +207,20 @@ def adapt(
         options.print_json(identity | after | {"unadapted": before, "trials": tried})
         return
     rows = [
-        (at, id, f"{loaded.get(id).speed:.2f}", f"{trial.speed:.2f}", "fell" if trial.fell else "")
+        (
+            at,
+            id,
+            f"{loaded.get(id).speed:z.2f}",
+            f"{trial.speed:z.2f}",
+            "fell" if trial.fell else "",
+        )
         for at, (id, trial) in enumerate(result.trials, 1)
     ]
     print(wording.table([("trial", "controller", "intact, m/s", "changed, m/s", ""), *rows]))
     print(
         f"On {len(fresh)} fresh episodes of the changed robot, controller {result.agent.id} makes "
-        f"{after['speed']:.2f} m/s (fall rate {after['fall_rate']:.2f}).\n"
-        f"The intact robot's fastest makes {before['speed']:.2f} m/s there (fall rate "
+        f"{after['speed']:z.2f} m/s (fall rate {after['fall_rate']:.2f}).\n"
+        f"The intact robot's fastest makes {before['speed']:z.2f} m/s there (fall rate "
         f"{before['fall_rate']:.2f})."
     )
     request = picking.request_for(loaded.stored, result.agent.figures)

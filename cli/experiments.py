@@ -94,7 +94,7 @@ def grid(
 ) -> None:
     """Train algorithms x robots x seeds. Run it again to go on where it stopped."""
     from mocontrol.settings.resolve import parse_overrides
-    from mocontrol.text import items, shell_word
+    from mocontrol.text import counted, items, shell_word
     from mocontrol.training.grid import parse_seeds, run_grid
 
     from .display import progress_display
@@ -113,4 +113,4 @@ def grid(
             settings=settings,
             progress=progress,
         )
-    print(f"All {len(runs)} runs are finished. Next: mocontrol compare {shell_word(out)}")
+    print(f"Finished {counted(len(runs), 'run')}. Next: mocontrol compare {shell_word(out)}")

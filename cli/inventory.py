@@ -156,7 +156,7 @@ def _sweep(repertoire: Repertoire) -> str:
         (
             f"{step / 10:.1f}",
             a.id,
-            f"{a.speed:.2f} (sd {a.figures.speed_sd:.2f})",
+            f"{a.speed:z.2f} (sd {a.figures.speed_sd:.2f})",
             f"{a.energy:.3f}",
             f"{a.fall_rate:.2f}",
             a.episodes,

@@ -50,7 +50,7 @@ def _reasons(choice: Choice) -> list[str]:
     front = choice.front
     lines = [
         f"Picked controller {choice.figures.id} for the weights {weights}, from a front of "
-        f"{len(front)} ({front[-1].speed:.2f} to {front[0].speed:.2f} m/s)."
+        f"{len(front)} ({front[-1].speed:z.2f} to {front[0].speed:z.2f} m/s)."
     ]
     if choice.distance is not None:
         where = (

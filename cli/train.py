@@ -109,20 +109,20 @@ def finish(
 
 
 def _summarise(repertoire: Repertoire) -> None:
-    from mocontrol.text import shell_word
+    from mocontrol.text import counted, shell_word
 
     training, command = (
         repertoire.stored.training,
         f"mocontrol pick {shell_word(repertoire.path)} --speed-weight 0.7",
     )
     print(
-        f"Exported {len(repertoire)} verified controllers to {repertoire.path}, after "
-        f"{training['iterations']} iterations."
+        f"Exported {counted(len(repertoire), 'verified controller')} to {repertoire.path}, "
+        f"after {counted(training['iterations'], 'iteration')}."
     )
     try:
         best = repertoire.pick(speed_weight=1)
         print(
-            f"The fastest makes {best.speed:.2f} m/s in {wording.environment(best.env_id)}, "
+            f"The fastest makes {best.speed:z.2f} m/s in {wording.environment(best.env_id)}, "
             f"with a fall rate of {best.fall_rate:.2f}. "
             f"Walking gaits fill {repertoire.walking_coverage:.0%} of the cells."
         )

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from mocontrol.simulators import BRAX_OWN
-from mocontrol.text import shell_word
+from mocontrol.text import counted, shell_word
 
 if TYPE_CHECKING:
     from mocontrol import Agent, Repertoire
@@ -21,9 +21,8 @@ def environment(env_id: str) -> str:
 def source_line(repertoire: Repertoire) -> str:
     from mocontrol.repertoire.locate import shown
 
-    return (
-        f"Repertoire: {shown(repertoire.path)} ({repertoire.source}; {len(repertoire)} controllers)"
-    )
+    size = counted(len(repertoire), "controller")
+    return f"Repertoire: {shown(repertoire.path)} ({repertoire.source}; {size})"
 
 
 def named_shares(names: Iterable[str], values: Iterable[float]) -> str:
@@ -36,7 +35,7 @@ def agent_lines(agent: Agent, repertoire: Repertoire | None) -> list[str]:
     unit = agent.origin.robot.energy_unit
     units = {axis.name: axis.unit for axis in repertoire.stored.objectives} if repertoire else {}
     lines = [
-        f"  speed       {row.speed:.2f} m/s (sd {row.speed_sd:.2f})",
+        f"  speed       {row.speed:z.2f} m/s (sd {row.speed_sd:.2f})",
         f"  energy      {row.energy:.3f} (sd {row.energy_sd:.3f}), as mean {unit}",
         f"  power       {row.power:.0f} W"
         + (f", cost of transport {transport:.2f}" if transport else ""),
@@ -62,7 +61,7 @@ def _drift_lines(agent: Agent) -> list[str]:
     if agent.drift is None or robot.planar:
         return []
     distance = agent.speed * EPISODE_STEPS * robot.step_seconds
-    return [f"  drift       {agent.drift:.1f} m sideways, in {distance:.1f} m forward"]
+    return [f"  drift       {agent.drift:.1f} m sideways, in {distance:z.1f} m forward"]
 
 
 def stale_contacts(repertoire: Repertoire) -> str | None:
@@ -83,7 +82,7 @@ def audit_line(repertoire: Repertoire) -> str | None:
     if not (records := repertoire.stored.training.get("audit")):
         return None
     speeds = ", ".join(
-        f"{each['speed']:.2f} for {repertoire.get(each['id']).speed:.2f}" for each in records
+        f"{each['speed']:z.2f} for {repertoire.get(each['id']).speed:z.2f}" for each in records
     )
     differing = [str(each["id"]) for each in records if not each["agrees"]]
     verdict = "all figures agree"

@@ -7,6 +7,7 @@ from html import escape
 from mocontrol.repertoire import picking
 from mocontrol.repertoire.scores import walks
 from mocontrol.repertoire.store import Contents
+from mocontrol.text import counted
 
 WEIGHTS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
 
@@ -19,13 +20,14 @@ def html_summary(contents: Contents, *, name: str, env_id: str) -> str:
     for weight in WEIGHTS:
         row = picking.pick(contents, weight, max_fall_rate=limit).figures
         figures = [
-            f"{value:.2f}" for value in (row.speed, row.energy, row.fall_rate, *row.descriptor)
+            f"{value:z.2f}" for value in (row.speed, row.energy, row.fall_rate, *row.descriptor)
         ]
         lines.append(_line("td", [f"{weight:g}", str(row.id), *figures]))
+    size = counted(len(contents.rows), f"{contents.robot.name} controller")
     return (
-        f"<p><b>{escape(name)}</b>: {len(contents.rows)} {escape(contents.robot.name)} "
-        f"controllers, measured in {escape(env_id)}. {walking} of its {len(contents.centroids)} "
-        f"cells hold a gait that walks.</p>\n<table>\n{''.join(lines)}</table>"
+        f"<p><b>{escape(name)}</b>: {escape(size)}, measured in {escape(env_id)}. Walking gaits "
+        f"fill {walking} of its {len(contents.centroids)} cells.</p>\n"
+        f"<table>\n{''.join(lines)}</table>"
     )
 
 

@@ -109,7 +109,7 @@ def eligible(
         best = min(rows, key=lambda row: row.fall_rate)
         raise NoControllerError(
             f"No controller has a fall rate of at most {max_fall_rate:g}. The steadiest has "
-            f"{best.fall_rate:.2f}, at {best.speed:.2f} m/s. Raise --max-fall-rate "
+            f"{best.fall_rate:.2f}, at {best.speed:z.2f} m/s. Raise --max-fall-rate "
             "(max_fall_rate=), or train for longer."
         )
     limits, nearest = [], []
@@ -119,7 +119,7 @@ def eligible(
     if max_energy < np.inf:
         limits.append(f"energy of at most {max_energy:g}")
         nearest.append(min(fast or steady, key=lambda row: row.energy))
-    offers = dict.fromkeys(f"{row.speed:.2f} m/s at energy {row.energy:.3f}" for row in nearest)
+    offers = dict.fromkeys(f"{row.speed:z.2f} m/s at energy {row.energy:.3f}" for row in nearest)
     raise NoControllerError(
         f"No controller has {' and '.join(limits)}, with a fall rate of at most {max_fall_rate:g}. "
         f"The nearest attainable: {', or '.join(offers)}. Relax a limit."

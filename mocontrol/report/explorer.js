@@ -19,6 +19,9 @@ let outlined = null;
 // Plotly reads tags in its text, and a unit may be the user's.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 
+// toFixed would show a standing robot at -0.00.
+const metresPerSecond = (speed) => `${Number(speed.toFixed(2)).toFixed(2)} m/s`;
+
 function argmin(values) {
   return values.reduce((best, value, at) => (value < values[best] ? at : best), 0);
 }
@@ -82,7 +85,7 @@ function drawMap() {
   const tile = Math.min(clientWidth - edges.l - edges.r, clientHeight - edges.t - edges.b)
     / Math.ceil(Math.sqrt(centres.length));
   const contents = (cell) => (speeds[cell] === null ? "empty"
-    : `top speed ${speeds[cell].toFixed(2)} m/s<br>hypervolume ${volumes[cell].toPrecision(3)} ${plain(data.volumeUnit)}`);
+    : `top speed ${metresPerSecond(speeds[cell])}<br>hypervolume ${volumes[cell].toPrecision(3)} ${plain(data.volumeUnit)}`);
   const traces = [{
     x: centres.map((c) => c[0]), y: centres.map((c) => c[1]), mode: "markers", hoverinfo: "text",
     text: centres.map((_, cell) => `${shares(data.centroids[cell], "<br>")}<br>${contents(cell)}`),
@@ -128,7 +131,7 @@ function drawFront(front, row) {
 
 function showFigures(row) {
   const figures = {
-    speed: `${row.speed.toFixed(2)} m/s (sd ${row.speed_sd.toFixed(2)})`,
+    speed: `${metresPerSecond(row.speed)} (sd ${row.speed_sd.toFixed(2)})`,
     energy: `${row.energy.toFixed(3)} (sd ${row.energy_sd.toFixed(3)})`,
     power: `${row.power.toFixed(0)} W${row.transport ? `, cost of transport ${row.transport.toFixed(2)}` : ""}`,
     descriptor: shares(row.descriptor, ", "),

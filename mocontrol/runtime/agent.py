@@ -179,7 +179,7 @@ class Agent:
 
     def __repr__(self) -> str:
         return (
-            f"<Agent {self.robot} #{self.id}: {self.speed:.2f} m/s, energy {self.energy:.3f}, "
+            f"<Agent {self.robot} #{self.id}: {self.speed:z.2f} m/s, energy {self.energy:.3f}, "
             f"fall rate {self.fall_rate:.2f}>"
         )
 

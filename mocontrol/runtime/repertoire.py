@@ -10,6 +10,7 @@ from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate, shown
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SpeedTracker, SwitchingAgent
+from mocontrol.text import counted
 
 if TYPE_CHECKING:
     import gymnasium
@@ -22,7 +23,7 @@ class Repertoire(Controllers):
     """Verified controllers of one robot. Iterating gives its agents, fastest first."""
 
     def __repr__(self) -> str:
-        contents = f"{len(self)} {self.robot} controllers"
+        contents = counted(len(self), f"{self.robot} controller")
         return f"<Repertoire of {contents} from {shown(self.path)} ({self.source})>"
 
     def _repr_html_(self) -> str:

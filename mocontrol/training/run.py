@@ -17,7 +17,7 @@ from mocontrol.repertoire.locate import shown
 from mocontrol.robots import Robot
 from mocontrol.runtime.repertoire import Repertoire, load
 from mocontrol.settings.resolve import resolve_resumed
-from mocontrol.text import given_path, shell_word
+from mocontrol.text import counted, given_path, shell_word
 from mocontrol.training import checkpoint, folder
 from mocontrol.training.progress import PlainProgress, Progress
 from mocontrol.training.request import Request
@@ -128,9 +128,8 @@ def execute(
         _introduce(run, machine, needed)
         source = _source(path, request, keep=cluster.writes) if run.settings.start_from else None
         if source:
-            progress.say(
-                f"Starting from the {len(source.rows)} controllers of {shown(source.path)}"
-            )
+            size = counted(len(source.rows), "controller")
+            progress.say(f"Starting from the {size} of {shown(source.path)}")
         if saved:
             progress.say(f"Resuming from iteration {saved.header.iteration}.")
         try:

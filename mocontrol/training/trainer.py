@@ -128,7 +128,7 @@ class Trainer:
             left = min(left, self._pace * (iterations - run.iteration) if self._pace else math.inf)
         details = [f"iteration {run.iteration}", f"coverage {row['coverage']:.0%}"]
         if math.isfinite(row["best_speed"]):
-            details.append(f"best {row['best_speed']:.2f} m/s")
+            details.append(f"best {row['best_speed']:z.2f} m/s")
         if row["diverged"]:
             details.append(f"{row['diverged']} diverged episodes")
         if row["critic_failures"]:

@@ -25,6 +25,13 @@ from mocontrol.settings.presets import PRESETS
 from mocontrol.simulators import SIMULATORS
 
 
+def test_a_robot_that_stands_is_not_shown_as_going_backwards():
+    agent = min(mocontrol.load("ant"), key=lambda agent: abs(agent.speed + 0.002))
+    assert f"{agent.speed:.2f}" == "-0.00"
+    assert ": 0.00 m/s" in repr(agent)
+    assert "-0.00" not in cli("pick", "ant", "--speed-weight", 0).stdout
+
+
 def test_pick_agrees_with_python_and_its_snippet_runs_when_pasted():
     agent = mocontrol.load("halfcheetah").pick(0.7)
     picked = json.loads(cli("pick", "half-cheetah", "--speed-weight", 0.7, "--json").stdout)
