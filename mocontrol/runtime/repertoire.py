@@ -9,7 +9,8 @@ from mocontrol.drawing.summary import html_summary
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate, shown
 from mocontrol.runtime.controllers import Controllers
-from mocontrol.runtime.switching import SpeedTracker, SwitchingAgent
+from mocontrol.runtime.switching import SwitchingAgent
+from mocontrol.runtime.tracking import SpeedTracker
 from mocontrol.text import counted
 
 if TYPE_CHECKING:

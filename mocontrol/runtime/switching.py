@@ -8,31 +8,20 @@ most nearly agree.
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from typing import Any
 
 import numpy as np
 
 from mocontrol.errors import InputError
-from mocontrol.repertoire import picking
 from mocontrol.repertoire.hops import hop_costs
-from mocontrol.repertoire.table import Figures, gait_distances
+from mocontrol.repertoire.table import gait_distances
 from mocontrol.runtime.agent import Agent
 from mocontrol.runtime.controllers import Controllers
-from mocontrol.text import number
 
 STRIDE_SECONDS = 0.6
 """How long two controllers are compared before a hop: about one stride."""
 BLEND_SECONDS = 0.15
-
-CATCH_UP_SECONDS = 3.0
-"""A tracker aims to make up lost distance in this time."""
-SETTLED, SETTLING_SECONDS = 0.05, 4.0
-"""It starts to count distance once this share from its controller's speed, or after this long."""
-GAIT_PRICE, MOST_GAIT_PRICE = 0.4, 0.05
-"""A change of gait costs a stumble. It counts as missing the target speed by this share for each
-unit of distance between the descriptors, up to a limit."""
 
 
 class SwitchingAgent:
@@ -112,76 +101,3 @@ class SwitchingAgent:
         if self.current(observation).shape[:-1] == (1,):
             return self(observation[0])[None], None
         return self(observation), None
-
-
-class SpeedTracker(SwitchingAgent):
-    """Holds a speed by moving along the front, with feedback from the observed speed.
-
-    Between two controllers' speeds it alternates, so that the mean is right.
-    """
-
-    def __init__(self, repertoire: Controllers, target_speed: float) -> None:
-        robot = repertoire.stored.robot
-        self._front = picking.pick(repertoire.stored).front
-        self._speed_at = robot.positions - robot.hidden_positions
-        self._target_speed = -1.0
-        self.target_speed = target_speed
-        super().__init__(repertoire)
-
-    @property
-    def target_speed(self) -> float:
-        """In m/s. Beyond the ends of the front, the nearest end is used."""
-        return self._target_speed
-
-    @target_speed.setter
-    def target_speed(self, value: float) -> None:
-        speed = number(value, "The target speed", 0)
-        if speed != self._target_speed:
-            self._target_speed = speed
-            self._unsettle()
-
-    def _unsettle(self) -> None:
-        """What is lost in a standing start, or on the way to a new speed, is not chased."""
-        self._behind, self._settled, self._settling_seconds = 0.0, False, 0.0
-
-    def reset(self) -> None:
-        self._unsettle()
-        self._recent_speed = 0.0
-        self._head_for(self._wanted())
-        super().reset()
-
-    def _wanted(self) -> Agent:
-        speed = self._target_speed + self._behind / CATCH_UP_SECONDS
-        misses = [abs(_cruising(row) - speed) + self._price_of(row) for row in self._front]
-        return self.repertoire.get(self._front[np.argmin(misses)].id)
-
-    def _price_of(self, row: Figures) -> float:
-        """In m/s, of changing to its gait once under way."""
-        if not self._settled:
-            return 0.0
-        distance = math.dist(row.descriptor, self.target.descriptor)
-        return self._target_speed * min(GAIT_PRICE * distance, MOST_GAIT_PRICE)
-
-    def __call__(self, observation: Any) -> np.ndarray:
-        action = super().__call__(observation)
-        speed = float(observation[self._speed_at])
-        self._recent_speed += (speed - self._recent_speed) / self._stride
-        if self._settled:
-            # The limit keeps a stumble from being paid back with a long sprint.
-            limit = CATCH_UP_SECONDS * 0.15 * max(self._front[0].speed, 0.5)
-            behind = self._behind + (self._target_speed - speed) * self._dt
-            self._behind = min(max(behind, -limit), limit)
-        elif self.current is self._wanted():
-            self._settling_seconds += self._dt
-            expected = _cruising(self.current.figures)
-            near = abs(self._recent_speed - expected) <= SETTLED * max(expected, 1.0)
-            self._settled = near or self._settling_seconds >= SETTLING_SECONDS
-        due = self._since_hop % (2 * self._stride) == 0
-        if due and (wanted := self._wanted()) is not self.target:
-            self._head_for(wanted)
-        return action
-
-
-def _cruising(row: Figures) -> float:
-    """Its speed once under way, as far as that is known."""
-    return row.speed if row.cruise_speed is None else row.cruise_speed

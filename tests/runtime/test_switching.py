@@ -11,6 +11,7 @@ from gymnasium.utils.env_checker import check_env
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.runtime.adaptation import posterior
+from mocontrol.runtime.tracking import safe_both_ways
 
 
 def mean_speed(agent, env, observation, steps):
@@ -46,6 +47,23 @@ def test_a_tracker_keeps_to_one_of_two_mirrored_gaits(target):
         speeds.append(info["x_velocity"])
     assert np.count_nonzero(np.diff(diagonals)) <= 1
     assert np.mean(speeds[500:]) == pytest.approx(target, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tracker_holds_a_speed_in_a_gap_of_the_front(seed):
+    """Half of the Walker2d's hops across this gap end in a fall."""
+    repertoire = mocontrol.load("walker2d")
+    assert all(abs(agent.figures.cruise_speed - 3) > 0.3 for agent in repertoire.front())
+    env = repertoire.make_env()
+    _, speed = mean_speed(repertoire.tracking(3.0), env, env.reset(seed=seed)[0], 1000)
+    assert speed == pytest.approx(3, rel=0.05)
+
+
+def test_a_way_is_safe_only_if_the_way_back_is():
+    # 0 and 2 meet through 1. From 3 there is only a risky hop back.
+    costs = np.ones((4, 4))
+    costs[[0, 1, 1, 2, 3], [1, 0, 2, 1, 0]] = 0.03
+    assert safe_both_ways(costs, [0, 2, 3]).tolist() == [[1, 1, 0], [1, 1, 0], [0, 0, 1]]
 
 
 def test_a_tracker_follows_its_target():
