@@ -13,6 +13,9 @@ MOST_STARTS = 64
 STARTS_GROWTH = 0.6
 """The power of a run's length with which the expert's starts grow: 6 times the time, 3 times."""
 
+RESERVE_PER_MINUTE = 150
+MOST_RESERVE_ADDED = 7500
+
 _QUICK: Values = {
     "minutes": 10.0,
     "scoring": "deployment",
@@ -161,10 +164,14 @@ _SERVOS: Values = {
 """With less noise, soft servos never lift a heavy robot's feet, and it learns to skate."""
 
 
+def _balances(robot: Robot) -> bool:
+    return len(robot.feet) <= 2 and robot.can_fall
+
+
 def _derived(robot: Robot) -> Values:
     """What follows from the robot's size, its motors and its rate of control."""
     horizon = min(max(1.45 * robot.stature**0.5, 0.5), 3)  # A pendulum's time, scaled.
-    balances = len(robot.feet) <= 2 and robot.can_fall
+    balances = _balances(robot)
     pace_price = 0.8 * robot.speed_scale / robot.actions
     values = {
         # A biped may fall late, and a short episode would not show it.
@@ -259,6 +266,19 @@ def starts_within(minutes: float, starts: int) -> int:
         return 1
     scaled: float = starts * (minutes / _QUICK["minutes"]) ** STARTS_GROWTH
     return min(max(round(scaled), 1), MOST_STARTS)
+
+
+def reserve_within(minutes: float, robot: Robot, values: Values) -> Values:
+    """Room for more candidates than in `values`, where a run of `minutes` needs it.
+
+    Given time, a robot that is stable in a plane runs so fast that few of its best stay upright
+    often enough for verification. To find those, it must remember all that ever led.
+    """
+    if not robot.planar or _balances(robot) or not values.get("reserve_size"):
+        return {}
+    extra_minutes = max(minutes - _QUICK["minutes"], 0)
+    added = min(round(RESERVE_PER_MINUTE * extra_minutes), MOST_RESERVE_ADDED)
+    return {name: values[name] + added for name in ("reserve_size", "candidates")}
 
 
 def preset_values(preset: str, robot: Robot, algo: str) -> Values:

@@ -10,7 +10,7 @@ import pydantic
 from mocontrol.errors import InputError, unknown
 from mocontrol.robots import PAPER_ROBOTS, Robot
 from mocontrol.settings.algorithms import ALGORITHMS
-from mocontrol.settings.presets import PRESETS, preset_values, starts_within
+from mocontrol.settings.presets import PRESETS, preset_values, reserve_within, starts_within
 from mocontrol.settings.schema import LATER_SHARES, SHARES, Settings
 from mocontrol.simulators import BRAX_OWN, SIMULATORS
 from mocontrol.text import identifier, items
@@ -80,6 +80,7 @@ def resolve(robot: Robot, given: Mapping[str, Any], *, accelerator: bool) -> Set
         values["rhythm_share"] = 0.0
     if minutes := _parsed(_with_budget(values, given)).minutes:
         values["expert_starts"] = starts_within(minutes, values.get("expert_starts", 1))
+        values |= reserve_within(minutes, robot, values)
     return _validated(_with_budget(_making_room(values, given), given))
 
 

@@ -215,3 +215,20 @@ def test_resuming_changes_the_budget_and_nothing_else():
 )
 def test_the_expert_makes_more_starts_in_a_longer_run(given, starts):
     assert resolve(ROBOTS["hopper"], given, accelerator=False).expert_starts == starts
+
+
+@pytest.mark.parametrize(
+    ("robot", "given", "reserve", "candidates"),
+    [
+        ("halfcheetah", {}, 320, 1000),
+        ("halfcheetah", {"minutes": 3}, 320, 1000),
+        ("halfcheetah", {"minutes": 20}, 1820, 2500),
+        ("halfcheetah", {"minutes": 600}, 7820, 8500),
+        ("halfcheetah", {"minutes": 60, "reserve_size": 5}, 5, 8500),
+        ("halfcheetah", {"minutes": 60, "preset": "paper"}, 0, 2000),
+        ("hopper", {"minutes": 60}, 320, 1000),
+    ],
+)
+def test_a_long_run_of_a_stumbling_robot_keeps_more_candidates(robot, given, reserve, candidates):
+    settings = resolve(ROBOTS[robot], given, accelerator=False)
+    assert (settings.reserve_size, settings.candidates) == (reserve, candidates)
