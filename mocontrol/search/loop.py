@@ -18,6 +18,7 @@ from mocontrol.search.buffer import transitions
 from mocontrol.search.container import Container, Solutions
 from mocontrol.search.emitters.base import Emitter, Offspring, Parents, Practice, PractisingEmitter
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter, erratic, shortlist
+from mocontrol.search.emitters.reevaluation import ReservingEmitter
 from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.search.shares import Shares, running_success
 from mocontrol.search.state import Keys, State
@@ -296,7 +297,10 @@ class Search:
             offspring, before = evaluated.take(own), state.emitters[emitter.name]
             offspring = offspring._replace(valid=offspring.valid & (own >= 0))
             after = emitter.tell(before, offspring, accepted[own] & (own >= 0))
-            states[emitter.name] = jax.tree.map(partial(jnp.where, was_bred), after, before)
+            # A reserve ignores initial solutions by itself, and is too large to copy each time.
+            if not isinstance(emitter, ReservingEmitter):
+                after = jax.tree.map(partial(jnp.where, was_bred), after, before)
+            states[emitter.name] = after
         acceptance = jnp.zeros(len(counts)).at[owners].add(accepted & was_bred) / counts
         return state._replace(
             emitters=states,
