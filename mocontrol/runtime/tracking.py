@@ -15,14 +15,16 @@ from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.text import number
 
-CATCH_UP_SECONDS = 3.0
+CATCH_UP_SECONDS = 6.0
 """A tracker aims to make up lost distance in this time."""
 SETTLED, SETTLING_SECONDS = 0.05, 4.0
 """It starts to count distance once this share from its controller's speed, or after this long."""
 GAIT_PRICE, MOST_GAIT_PRICE = 0.4, 0.05
 """A change of gait costs a stumble. It counts as missing the target speed by this share for each
 unit of distance between the descriptors, up to a limit."""
-SAFE_WAY = 0.07
+HOP_PRICE = 0.05
+"""Any hop may end in a fall, so it counts as missing the target speed by this share."""
+SAFE_HOP_COST = 0.07
 """The most, in `hop_costs`, that it risks to trim its speed once under way."""
 WIDEST_STEP = 0.08
 """Between the speeds that it chooses from, as a share of the faster."""
@@ -57,19 +59,24 @@ def cruising_speeds(rows: list[Figures]) -> np.ndarray:
     return np.asarray(speeds + np.interp(speeds, whole, cruising - whole))
 
 
-def safe_both_ways(costs: np.ndarray, ids: list[int]) -> np.ndarray:
-    """For each pair of `ids`, whether each is within `SAFE_WAY` of the other."""
+def trimming_hops(costs: np.ndarray, ids: list[int]) -> np.ndarray:
+    """`[from, to]` among `ids`: whether the way is one safe hop, with a safe way back.
+
+    A longer way passes through other speeds, which the tracker would then chase in turn.
+    """
     from scipy.sparse.csgraph import dijkstra  # Slow to import, and `pick` does not need it.
 
-    ways = dijkstra(np.where(costs <= SAFE_WAY, costs, 0), indices=ids)[:, ids]  # 0 is no hop.
-    return np.asarray(np.maximum(ways, ways.T) <= SAFE_WAY)
+    safe = np.where(costs <= SAFE_HOP_COST, costs, 0)  # 0 is no hop.
+    ways = dijkstra(safe, indices=ids)[:, ids].T
+    direct = (ways >= costs[np.ix_(ids, ids)].T) | np.eye(len(ids), dtype=bool)
+    return np.asarray(direct & (np.maximum(ways, ways.T) <= SAFE_HOP_COST))
 
 
 class SpeedTracker(SwitchingAgent):
     """Holds a speed by moving along the front, with feedback from the observed speed.
 
-    Between two controllers' speeds it alternates, so that the mean is right, unless verification
-    found the hops between them risky.
+    Between two controllers' speeds it alternates now and then, so that the mean is right, unless
+    verification found the hops between them risky.
     """
 
     def __init__(self, repertoire: Controllers, target_speed: float) -> None:
@@ -82,7 +89,7 @@ class SpeedTracker(SwitchingAgent):
         super().__init__(repertoire)
         self._safe = np.full((len(rows), len(rows)), True)
         if repertoire.stored.hops:
-            self._safe = safe_both_ways(self._costs, self._ids)
+            self._safe = trimming_hops(self._costs, self._ids)
 
     @property
     def target_speed(self) -> float:
@@ -111,7 +118,9 @@ class SpeedTracker(SwitchingAgent):
         if self._settled:
             distances = np.linalg.norm(self._gaits - self.target.descriptor, axis=1)
             misses += self._target_speed * np.minimum(GAIT_PRICE * distances, MOST_GAIT_PRICE)
-            misses[~self._safe[self._ids.index(self.target.id)]] = np.inf
+            staying = self._ids.index(self.target.id)
+            misses[staying] -= self._target_speed * HOP_PRICE
+            misses[~self._safe[staying]] = np.inf
         return self.repertoire.get(self._ids[misses.argmin()])
 
     def __call__(self, observation: Any) -> np.ndarray:

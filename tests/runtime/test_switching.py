@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.runtime.adaptation import posterior
-from mocontrol.runtime.tracking import safe_both_ways
+from mocontrol.runtime.tracking import trimming_hops
 
 
 def mean_speed(agent, env, observation, steps):
@@ -29,7 +29,10 @@ def test_a_switch_reaches_the_new_controllers_speed(robot):
     agent, env = repertoire.switching(0.7), repertoire.make_env(max_episode_steps=-1)
     observation, _ = mean_speed(agent, env, env.reset(seed=0)[0], 300)
     target = agent.set(0.3)
-    _, speed = mean_speed(agent, env, observation, 1000)
+    for _ in range(20):
+        if agent.current is not target:
+            observation, _ = mean_speed(agent, env, observation, 100)
+    _, speed = mean_speed(agent, env, observation, 500)
     assert agent.current is target is repertoire.pick(0.3)
     assert speed == pytest.approx(target.speed, rel=0.25)
 
@@ -59,11 +62,24 @@ def test_a_tracker_holds_a_speed_in_a_gap_of_the_front(seed):
     assert speed == pytest.approx(3, rel=0.05)
 
 
-def test_a_way_is_safe_only_if_the_way_back_is():
-    # 0 and 2 meet through 1. From 3 there is only a risky hop back.
-    costs = np.ones((4, 4))
-    costs[[0, 1, 1, 2, 3], [1, 0, 2, 1, 0]] = 0.03
-    assert safe_both_ways(costs, [0, 2, 3]).tolist() == [[1, 1, 0], [1, 1, 0], [0, 0, 1]]
+def test_a_trim_is_one_safe_hop_with_a_safe_way_back():
+    costs = np.ones((4, 4))  # [to, from]
+    costs[[0, 1, 1, 2], [1, 0, 2, 1]] = 0.02  # 0 and 2 meet through 1.
+    costs[2, 0], costs[0, 2] = 0.03, 0.05  # From 2 to 0 that is the safer way.
+    costs[3, 0] = 0.02  # From 3 there is only a risky hop back.
+    assert trimming_hops(costs, [0, 2, 3]).tolist() == [[1, 1, 0], [0, 1, 0], [0, 0, 1]]
+
+
+@pytest.mark.parametrize("target", [2.4, 3.6, 4.9])
+def test_a_tracker_seldom_hops(target):
+    """The safest ways between the HalfCheetah's neighbours here lead through far other speeds."""
+    repertoire = mocontrol.load("halfcheetah")
+    agent, env, acting = repertoire.tracking(target), repertoire.make_env(), []
+    observation, _ = env.reset(seed=0)
+    for _ in range(1000):
+        observation, *_ = env.step(agent(observation))
+        acting.append(agent.current.id)
+    assert np.count_nonzero(np.diff(acting)) <= 10
 
 
 def test_a_tracker_follows_its_target():
