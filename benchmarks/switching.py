@@ -3,7 +3,7 @@
     python benchmarks/switching.py [REPERTOIRE ...]    # default: the bundled ones
 
 Every 100 to 300 steps a new speed weight is drawn, half the time with a random descriptor.
-A roll-over counts as a fall.
+One change between two random weights is also run to its end. A roll-over counts as a fall.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ from mocontrol.robots import EPISODE_STEPS
 from mocontrol.runtime.trials import run_episodes
 
 TRACKING_SEEDS = 4
+BEFORE_A_CHANGE, AFTER_A_CHANGE = 300, 500
+"""In steps."""
 
 
 def episode(
@@ -51,6 +53,22 @@ def episode(
     return False, delays
 
 
+def whole_change(repertoire: mocontrol.Repertoire, env: Any, seed: int) -> float:
+    """The seconds from one random weight to another, or NaN if it falls, or does so soon after."""
+    robot, (first, second) = repertoire.stored.robot, np.random.default_rng(seed).random(2)
+    agent, (observation, _) = repertoire.switching(first), env.reset(seed=seed)
+    step = on_the_way = 0
+    while step < BEFORE_A_CHANGE + on_the_way + AFTER_A_CHANGE:
+        if step == BEFORE_A_CHANGE:
+            agent.set(second)
+        observation, _, fell, _, _ = env.step(agent(observation))
+        if fell or robot.overturned(env.unwrapped.data.qpos):
+            return np.nan
+        step += 1
+        on_the_way += agent.current is not agent.target
+    return on_the_way * robot.step_seconds
+
+
 def tracking_error(repertoire: mocontrol.Repertoire, env: Any) -> float:
     """The worst miss in the second half of an episode, as a share of 10% (or 0.1 m/s)."""
     errors = []
@@ -72,13 +90,15 @@ def row(path: Path, episodes: int) -> dict[str, str]:
         *(episode(repertoire, env, seed, instant=False) for seed in range(episodes)), strict=True
     )
     delays = np.concatenate(lists)
-    done = delays[np.isfinite(delays)]
+    endless = repertoire.make_env(max_episode_steps=-1)
+    changes = np.array([whole_change(repertoire, endless, seed) for seed in range(episodes)])
     return {
         "robot": path.name,
         "falls, instant swap": f"{instant:.0%}",
         "falls, switching": f"{sum(falls)} of {episodes}",
-        "arrived before the next request": f"{len(done) / len(delays):.0%}",
-        "median s to arrive": f"{np.median(done):.1f}",
+        "arrived before the next request": f"{np.isfinite(delays).mean():.0%}",
+        "falls, one whole change": f"{np.isnan(changes).sum()} of {episodes}",
+        "its median s": f"{np.nanmedian(changes):.1f}",
         "worst tracking error": f"{tracking_error(repertoire, env):.2f}",
     }
 

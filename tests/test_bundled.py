@@ -9,7 +9,7 @@ from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.robots import PAPER_ROBOTS, ROBOTS
 
 each_robot = pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
-FLOOR = {"ant": 5.5, "halfcheetah": 10.5, "hopper": 2.2, "walker2d": 6.0, "humanoid": 3.0}
+FLOOR = {"ant": 5.5, "halfcheetah": 10.5, "hopper": 2.7, "walker2d": 6.0, "humanoid": 3.0}
 
 
 def episode(agent, env, seed):
