@@ -58,7 +58,8 @@ def test_the_page_picks_what_pick_does(page):
     whole = mocontrol.load("walker2d").stored
     rows = [type(row)(**vars(row) | {"id": id}) for id, row in enumerate(whole.rows[::5])]
     fields = {name: getattr(whole, name) for name in store.Contents.__dataclass_fields__}
-    store.write(Path(AWKWARD), store.Contents(**fields | {"rows": rows}), whole.genotypes[::5])
+    contents = store.Contents(**fields | {"rows": rows, "hops": None})
+    store.write(Path(AWKWARD), contents, whole.genotypes[::5])
     shutil.copy(whole.path / "metrics.csv", AWKWARD)
     shutil.copy(whole.path / "timing.csv", AWKWARD)
     repertoire = mocontrol.load(Path(AWKWARD))
@@ -104,7 +105,7 @@ def subset(robot, count):
     """A repertoire of the bundled one's fastest."""
     whole = mocontrol.load(robot).stored
     fields = {name: getattr(whole, name) for name in store.Contents.__dataclass_fields__}
-    contents = store.Contents(**fields | {"rows": whole.rows[:count]})
+    contents = store.Contents(**fields | {"rows": whole.rows[:count], "hops": None})
     store.write(Path("few"), contents, whole.genotypes[:count])
     return mocontrol.load("few")
 
