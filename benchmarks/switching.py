@@ -31,8 +31,8 @@ BEFORE_A_CHANGE, AFTER_A_CHANGE = 300, 500
 
 def episode(
     repertoire: mocontrol.Repertoire, env: Any, seed: int, *, instant: bool
-) -> tuple[bool, list[float]]:
-    """Whether it fell; and per switch, the seconds it took, or infinity if the next came first."""
+) -> tuple[bool, list[bool]]:
+    """Whether it fell; and per switch, whether it arrived before the next request."""
     rng, robot = np.random.default_rng(seed), repertoire.stored.robot
 
     def request() -> dict[str, Any]:
@@ -40,17 +40,18 @@ def episode(
         return {"speed_weight": rng.random(), "descriptor": descriptor}
 
     agent, (observation, _) = repertoire.switching(**request()), env.reset(seed=seed)
-    asked, due, delays = 0, rng.integers(100, 300), []
+    due, arrived = rng.integers(100, 300), []
     for step in range(EPISODE_STEPS):
         if step == due:
             agent.set(**request())
-            asked, due, delays = step, step + rng.integers(100, 300), [*delays, np.inf]
+            due += rng.integers(100, 300)
+            arrived.append(False)
         observation, _, fell, _, _ = env.step((agent.target if instant else agent)(observation))
         if fell or robot.overturned(env.unwrapped.data.qpos):
-            return True, delays
-        if delays and agent.current is agent.target:
-            delays[-1] = min(delays[-1], (step - asked) * robot.step_seconds)
-    return False, delays
+            return True, arrived
+        if arrived and agent.current is agent.target:
+            arrived[-1] = True
+    return False, arrived
 
 
 def whole_change(repertoire: mocontrol.Repertoire, env: Any, seed: int) -> float:
@@ -86,17 +87,16 @@ def row(path: Path, episodes: int) -> dict[str, str]:
     instant = np.mean(
         [episode(repertoire, env, seed, instant=True)[0] for seed in range(episodes // 2)]
     )
-    falls, lists = zip(
+    falls, arrivals = zip(
         *(episode(repertoire, env, seed, instant=False) for seed in range(episodes)), strict=True
     )
-    delays = np.concatenate(lists)
     endless = repertoire.make_env(max_episode_steps=-1)
     changes = np.array([whole_change(repertoire, endless, seed) for seed in range(episodes)])
     return {
         "robot": path.name,
         "falls, instant swap": f"{instant:.0%}",
         "falls, switching": f"{sum(falls)} of {episodes}",
-        "arrived before the next request": f"{np.isfinite(delays).mean():.0%}",
+        "arrived before the next request": f"{np.concatenate(arrivals).mean():.0%}",
         "falls, one whole change": f"{np.isnan(changes).sum()} of {episodes}",
         "its median s": f"{np.nanmedian(changes):.1f}",
         "worst tracking error": f"{tracking_error(repertoire, env):.2f}",

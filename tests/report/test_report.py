@@ -56,10 +56,7 @@ def page():
 
 def test_the_page_picks_what_pick_does(page):
     whole = mocontrol.load("walker2d").stored
-    rows = [type(row)(**vars(row) | {"id": id}) for id, row in enumerate(whole.rows[::5])]
-    fields = {name: getattr(whole, name) for name in store.Contents.__dataclass_fields__}
-    contents = store.Contents(**fields | {"rows": rows, "hops": None})
-    store.write(Path(AWKWARD), contents, whole.genotypes[::5])
+    write_part(whole, slice(None, None, 5), AWKWARD)
     shutil.copy(whole.path / "metrics.csv", AWKWARD)
     shutil.copy(whole.path / "timing.csv", AWKWARD)
     repertoire = mocontrol.load(Path(AWKWARD))
@@ -101,12 +98,16 @@ def test_the_page_picks_what_pick_does(page):
     page.wait_for_function("frame => element('robot').toDataURL() !== frame", arg=frame)
 
 
+def write_part(whole, part, folder):
+    rows = [type(row)(**vars(row) | {"id": id}) for id, row in enumerate(whole.rows[part])]
+    fields = {name: getattr(whole, name) for name in store.Contents.__dataclass_fields__}
+    contents = store.Contents(**fields | {"rows": rows, "hops": None})
+    store.write(Path(folder), contents, whole.genotypes[part])
+
+
 def subset(robot, count):
     """A repertoire of the bundled one's fastest."""
-    whole = mocontrol.load(robot).stored
-    fields = {name: getattr(whole, name) for name in store.Contents.__dataclass_fields__}
-    contents = store.Contents(**fields | {"rows": whole.rows[:count], "hops": None})
-    store.write(Path("few"), contents, whole.genotypes[:count])
+    write_part(mocontrol.load(robot).stored, slice(count), "few")
     return mocontrol.load("few")
 
 
