@@ -2,7 +2,7 @@
 
     python benchmarks/emitters.py runs/quick
 
-Each is left out on a robot that should need it, and its episodes go to mutation. The usual runs are
+Each is left out on robots that should need it, and its episodes go to mutation. The usual runs are
 those of `walking.py --train`. Run it again to go on where it stopped.
 """
 
@@ -17,20 +17,21 @@ from walking import trained
 import mocontrol
 
 LEFT_OUT = {
-    "actor": ("halfcheetah", ["injection_share", "exploration_share"]),
-    "es": ("halfcheetah", ["es_share"]),
-    "ppo": ("ant", ["ppo_share"]),
-    "rhythm": ("ant", ["rhythm_share"]),
-    "expert": ("walker2d", ["expert_share"]),
-    "mirror": ("walker2d", ["mirror_share"]),
-    "confirmation": ("walker2d", ["confirmation_share", "reevaluation_share"]),
+    "actor": (["ant", "halfcheetah", "walker2d"], ["injection_share", "exploration_share"]),
+    "es": (["halfcheetah", "hopper", "walker2d"], ["es_share"]),
+    "ppo": (["ant"], ["ppo_share"]),
+    "rhythm": (["ant"], ["rhythm_share"]),
+    "expert": (["walker2d"], ["expert_share"]),
+    "mirror": (["walker2d"], ["mirror_share"]),
+    "confirmation": (["walker2d"], ["confirmation_share", "reevaluation_share"]),
 }
 
 
-def row(out: Path, emitter: str, seed: int) -> dict[str, str]:
-    robot, shares = LEFT_OUT[emitter]
-    flags = [f"--set={share}=0" for share in shares]
-    usual = mocontrol.load(trained(out, robot, seed))
+def row(out: Path, emitter: str, robot: str, seed: int, simulator: str) -> dict[str, str]:
+    _, shares = LEFT_OUT[emitter]
+    flags = [f"--simulator={simulator}"]
+    usual = mocontrol.load(trained(out, robot, seed, *flags))
+    flags += [f"--set={share}=0" for share in shares]
     without = mocontrol.load(trained(out / f"without-{emitter}", robot, seed, *flags))
     return {
         "without": f"`{emitter}`",
@@ -47,9 +48,15 @@ def main() -> None:
     )
     parser.add_argument("out", type=Path, metavar="DIR")
     parser.add_argument("--emitters", nargs="+", choices=LEFT_OUT, default=list(LEFT_OUT))
+    parser.add_argument("--robots", nargs="+", help="instead of each emitter's own")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--simulator", default="simd", help="give each its own DIR")
     arguments = parser.parse_args()
-    print_table([row(arguments.out, emitter, arguments.seed) for emitter in arguments.emitters])
+    print_table(
+        row(arguments.out, emitter, robot, arguments.seed, arguments.simulator)
+        for emitter in arguments.emitters
+        for robot in arguments.robots or LEFT_OUT[emitter][0]
+    )
 
 
 if __name__ == "__main__":
