@@ -1,3 +1,4 @@
+import gc
 import importlib.metadata
 import os
 import subprocess
@@ -29,6 +30,7 @@ if importlib.metadata.version("jaxlib").startswith("0.10."):  # XLA aborts on a 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Each subprocess would compile the package anew.
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ.setdefault("PJRT_NPROC", "1")
+gc.set_threshold(200_000)  # Tracing makes millions of objects, and each collection walks them all.
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
