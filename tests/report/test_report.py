@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import moocore
@@ -99,10 +100,8 @@ def test_the_page_picks_what_pick_does(page):
 
 
 def write_part(whole, part, folder):
-    rows = [type(row)(**vars(row) | {"id": id}) for id, row in enumerate(whole.rows[part])]
-    fields = {name: getattr(whole, name) for name in store.Contents.__dataclass_fields__}
-    contents = store.Contents(**fields | {"rows": rows, "hops": None})
-    store.write(Path(folder), contents, whole.genotypes[part])
+    rows = [replace(row, id=id) for id, row in enumerate(whole.rows[part])]
+    store.write(Path(folder), replace(whole, rows=rows, hops=None), whole.genotypes[part])
 
 
 def subset(robot, count):
