@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from statistics import median
 
 from tables import print_table
 from walking import trained
@@ -17,9 +18,9 @@ from walking import trained
 import mocontrol
 
 LEFT_OUT = {
-    "actor": (["ant", "halfcheetah", "walker2d"], ["injection_share", "exploration_share"]),
-    "es": (["halfcheetah", "hopper", "walker2d"], ["es_share"]),
-    "ppo": (["ant"], ["ppo_share"]),
+    "actor": (["hopper", "walker2d"], ["injection_share", "exploration_share"]),
+    "es": (["hopper", "walker2d"], ["es_share"]),
+    "ppo": (["ant", "walker2d"], ["ppo_share"]),
     "rhythm": (["ant"], ["rhythm_share"]),
     "expert": (["walker2d"], ["expert_share"]),
     "mirror": (["walker2d"], ["mirror_share"]),
@@ -27,19 +28,24 @@ LEFT_OUT = {
 }
 
 
-def row(out: Path, emitter: str, robot: str, seed: int, simulator: str) -> dict[str, str]:
+def figures(runs: list[Path]) -> dict[str, str]:
+    repertoires = [mocontrol.load(run) for run in runs]
+    return {
+        "top m/s": f"{median(each.pick(1).speed for each in repertoires):.2f}",
+        "score": f"{median(each.score for each in repertoires):.0f}",
+        "walking cells": f"{median(each.walking_coverage for each in repertoires):.0%}",
+    }
+
+
+def row(out: Path, emitter: str, robot: str, seeds: int, simulator: str) -> dict[str, str]:
     _, shares = LEFT_OUT[emitter]
     flags = [f"--simulator={simulator}"]
-    usual = mocontrol.load(trained(out, robot, seed, *flags))
+    usual = figures([trained(out, robot, seed, *flags) for seed in range(seeds)])
     flags += [f"--set={share}=0" for share in shares]
-    without = mocontrol.load(trained(out / f"without-{emitter}", robot, seed, *flags))
-    return {
-        "without": f"`{emitter}`",
-        "robot": robot,
-        "top m/s": f"{usual.pick(1).speed:.2f} to {without.pick(1).speed:.2f}",
-        "score": f"{usual.score:.0f} to {without.score:.0f}",
-        "walking cells": f"{usual.walking_coverage:.0%} to {without.walking_coverage:.0%}",
-    }
+    folder = out / f"without-{emitter}"
+    without = figures([trained(folder, robot, seed, *flags) for seed in range(seeds)])
+    changes = {name: f"{usual[name]} to {without[name]}" for name in usual}
+    return {"without": f"`{emitter}`", "robot": robot, "seeds": str(seeds)} | changes
 
 
 def main() -> None:
@@ -49,11 +55,11 @@ def main() -> None:
     parser.add_argument("out", type=Path, metavar="DIR")
     parser.add_argument("--emitters", nargs="+", choices=LEFT_OUT, default=list(LEFT_OUT))
     parser.add_argument("--robots", nargs="+", help="instead of each emitter's own")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seeds", type=int, default=1, help="training seeds, for a median")
     parser.add_argument("--simulator", default="simd", help="give each its own DIR")
     arguments = parser.parse_args()
     print_table(
-        row(arguments.out, emitter, robot, arguments.seed, arguments.simulator)
+        row(arguments.out, emitter, robot, arguments.seeds, arguments.simulator)
         for emitter in arguments.emitters
         for robot in arguments.robots or LEFT_OUT[emitter][0]
     )
