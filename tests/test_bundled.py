@@ -1,5 +1,7 @@
 """The bundled repertoires, held to their printed figures by a plain Gymnasium loop."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.robots import PAPER_ROBOTS, ROBOTS
+from mocontrol.training.request import Request
 
 each_robot = pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
 FLOOR = {"ant": 5.5, "halfcheetah": 10.5, "hopper": 2.7, "walker2d": 6.0, "humanoid": 3.0}
@@ -51,6 +54,14 @@ def test_a_pick_does_what_is_printed(robot, weight, gait):
     assert falls <= 0.1
     if weight == 1 and not gait:
         assert speed >= FLOOR[robot]
+
+
+@each_robot
+def test_its_settings_file_asks_for_the_run_that_made_it(robot):
+    folder = mocontrol.load(robot).path
+    request = Request.check(ROBOTS[robot], {}, config=str(folder / "settings.toml"))
+    recorded = json.loads((folder / "manifest.json").read_text())["training"]["settings"]
+    assert request.settings(accelerator=False).model_dump(mode="json") == recorded
 
 
 @each_robot
