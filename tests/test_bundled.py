@@ -1,7 +1,5 @@
 """The bundled repertoires, held to their printed figures by a plain Gymnasium loop."""
 
-import json
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -58,9 +56,9 @@ def test_a_pick_does_what_is_printed(robot, weight, gait):
 
 @each_robot
 def test_its_settings_file_asks_for_the_run_that_made_it(robot):
-    folder = mocontrol.load(robot).path
-    request = Request.check(ROBOTS[robot], {}, config=str(folder / "settings.toml"))
-    recorded = json.loads((folder / "manifest.json").read_text())["training"]["settings"]
+    stored = mocontrol.load(robot).stored
+    request = Request.check(ROBOTS[robot], {}, config=str(stored.path / "settings.toml"))
+    recorded = stored.training["settings"]
     assert request.settings(accelerator=False).model_dump(mode="json") == recorded
 
 
