@@ -20,7 +20,7 @@ import mocontrol
 LEFT_OUT = {
     "actor": (["hopper", "walker2d"], ["injection_share", "exploration_share"]),
     "es": (["hopper", "walker2d"], ["es_share"]),
-    "ppo": (["ant", "walker2d"], ["ppo_share"]),
+    "ppo": (["ant"], ["ppo_share"]),
     "rhythm": (["ant"], ["rhythm_share"]),
     "expert": (["walker2d"], ["expert_share"]),
     "mirror": (["walker2d"], ["mirror_share"]),

@@ -66,48 +66,49 @@ _QUICK: Values = {
 }
 
 _IN_A_PLANE: Values = {
-    "batch_size": 448,
     "iso_sigma": 0.03,
-    "es_share": 0.08,
     "confirmation_share": 0.25,
     "reevaluation_share": 0.07,
-    "ppo_share": 0.03,
-    "expert_share": 0.005,
-    "injection_share": 0.007,
-    "exploration_share": 0.005,
-    "replay_share": 0.03,
     "genetic_share": 0.96,
-    "critic_steps": 20,
     "sprint_share": 0.2,
     "gait_share": 0.5,
     "gait_pace": 0.8,
     "ppo_robots": 256,
-    "ppo_divergence": 0.06,
     "ppo_noise": 0.6,
     "ppo_entropy": 0.002,
-    "expert_starts": 6,
     "expert_trial": 360,
     "expert_haste": 14,
+}
+
+_UPRIGHT_IN_A_PLANE: Values = {
+    "batch_size": 448,
+    "es_share": 0.08,
+    "injection_share": 0.007,
+    "exploration_share": 0.005,
+    "replay_share": 0.03,
+    "critic_steps": 20,
+    "expert_starts": 6,
     "expert_push": 1.6,
+    "expert_share": 0.005,
+    "ppo_share": 0.0,
+    "ppo_divergence": 0.06,
     "fall_cost": 0.0,
     "verification_share": 0.07,
 }
-"""Such robots are cheap to step, and their gaits are stable enough for an evolution strategy."""
+"""Such a robot is cheap to step, and its gaits are stable enough for an evolution strategy. Of
+PPO it needs only the expert: mutation finds the other gaits sooner."""
 
 _STABLE_IN_A_PLANE: Values = {
     "batch_size": 384,
     "mirror_share": 0.0,
-    "es_share": 0.0,
-    "exploration_share": 0.0,
-    "injection_share": 0.0,
     "replay_share": 0.04,
-    "critic_steps": 30,
     "expert_starts": 4,
     "expert_push": 0.0,
     "expert_share": 0.008,
     "episode_length": 500,
     "overturn_margin": 0.3,
     "gait_weight": 6.0,
+    "ppo_share": 0.03,
     "ppo_horizon": 0.6,
     "ppo_divergence": 0.15,
     "fall_cost": 2.0,
@@ -186,7 +187,7 @@ def _derived(robot: Robot) -> Values:
     rounded = {name: type(value)(f"{value:.4g}") for name, value in values.items()}
     kind = _IN_SPACE | _UPRIGHT_IN_SPACE if balances else _IN_SPACE
     if robot.planar:
-        kind = _IN_A_PLANE if balances else _IN_A_PLANE | _STABLE_IN_A_PLANE
+        kind = _IN_A_PLANE | (_UPRIGHT_IN_A_PLANE if balances else _STABLE_IN_A_PLANE)
     return rounded | kind | (_SERVOS if robot.energy == "power" else {})
 
 
