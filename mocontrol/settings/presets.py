@@ -96,7 +96,7 @@ _UPRIGHT_IN_A_PLANE: Values = {
     "verification_share": 0.07,
 }
 """Such a robot is cheap to step, and its gaits are stable enough for an evolution strategy. Of
-PPO it needs only the expert: mutation finds the other gaits sooner."""
+PPO it needs only the expert."""
 
 _STABLE_IN_A_PLANE: Values = {
     "batch_size": 384,
