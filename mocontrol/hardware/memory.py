@@ -44,8 +44,8 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     }
     if s.simulator not in ON_THE_HOST:
         numbers["batch_size"] = s.batch_size * 400 * robot.velocities**2
-    if s.ppo_share or s.expert_share:
-        numbers["ppo_robots"] = s.ppo_robots * (33 * (4 * row + 512) + genes)
+    if actors := sum(share > 0 for share in (s.ppo_share, s.expert_share)):
+        numbers["ppo_robots"] = actors * s.ppo_robots * (33 * (4 * row + 512) + genes)
     if algorithm.gradients != "none":
         critic = _weights(robot.observations + robot.actions, *s.critic_hidden)
         mutating = min(s.batch_size, ACCELERATOR_CHUNK) if accelerator else 16
