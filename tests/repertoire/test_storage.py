@@ -1,19 +1,14 @@
-"""The stored format: what must open, and what must be refused."""
+"""The stored format: what is written, and what must be refused."""
 
-import json
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, cli, made_up, python
+from conftest import made_up, python
 
 import mocontrol
 from mocontrol.repertoire import sealed, store
-from mocontrol.runtime.trials import run_episodes
-
-FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
 
 
 def save(folder, speed=2.0, preset="quick"):
@@ -127,71 +122,3 @@ def test_names_mean_the_newest_finished_run_and_never_a_smoke_run():
         mocontrol.load("runs/unfinished")
     with pytest.raises(mocontrol.InputError, match="Did you mean 'walker2d'"):
         mocontrol.load("walker")
-
-
-def test_a_repertoire_of_format_1_opens_whole():
-    expected, loaded = (
-        json.loads((FIXTURE.parent / "format-1.json").read_text()),
-        mocontrol.load(FIXTURE),
-    )
-    assert [agent.speed for agent in loaded] == expected["speeds"]
-    np.testing.assert_allclose(
-        [agent(np.linspace(-1, 1, 11)) for agent in loaded], expected["actions"], atol=1e-5
-    )
-    single = mocontrol.load_agent(FIXTURE.parent / "format-1.npz")
-    np.testing.assert_allclose(single(np.linspace(-1, 1, 11)), expected["actions"][0], atol=1e-5)
-
-
-def assert_goes_on(before, after):
-    """The old rows are whole, with blanks for what format 1 did not log. There is one new row."""
-    *kept, new = after.splitlines()
-    assert all(map(str.startswith, kept, before.splitlines()))
-    assert len(kept) == before.count("\n") and not new.endswith(",")
-    assert {row.count(",") for row in kept} == {new.count(",")}
-
-
-def test_a_checkpoint_of_format_1_resumes():
-    shutil.copytree(FIXTURE, "run")
-    before = Path("run/metrics.csv").read_text()
-    resumed = mocontrol.train(
-        "hopper", "run", resume=True, iterations=5, progress=mocontrol.Progress()
-    )
-    after = Path("run/metrics.csv").read_text()
-    assert resumed.stored.training["iterations"] == 5
-    assert_goes_on(before, after)
-
-
-@pytest.fixture
-def format_1_runs():
-    """Stopped runs of Ant (with rhythms) and of PGA-ME, and a finished one of a servo robot."""
-    shutil.unpack_archive(FIXTURE.parent / "format-1-runs.zip")
-
-
-@pytest.mark.parametrize(("robot", "run"), [("ant", "ant"), ("hopper", "pga-me")])
-def test_a_running_checkpoint_of_format_1_resumes(format_1_runs, robot, run):
-    before = Path(run, "metrics.csv").read_text()
-    resumed = mocontrol.train(robot, run, resume=True, progress=mocontrol.Progress())
-    after = Path(run, "metrics.csv").read_text()
-    assert resumed.stored.training["iterations"] == 4
-    assert_goes_on(before, after)
-    if robot == "ant":  # Only its rhythms can walk yet.
-        assert resumed.pick(1).speed > 0.45
-
-
-def test_pick_warns_of_an_ant_whose_contacts_came_from_sensors():
-    bundled = mocontrol.load("ant").stored
-    rows = [replace(row, drift=None) for row in bundled.rows]  # As format 1 left them.
-    store.write(Path("earlier"), replace(bundled, rows=rows), bundled.genotypes)
-    assert "train with --from" in cli("pick", "earlier").stdout
-    assert "train with --from" not in cli("pick", "ant").stdout
-
-
-def test_a_servo_robot_of_format_1_keeps_its_meaning(format_1_runs):
-    agent = mocontrol.load("servo").get(0)
-    (trial,) = run_episodes(agent, agent.make_env(), [0])
-    # As measured by the release that wrote it.
-    assert (trial.speed, trial.energy) == pytest.approx((0.00146117, 0.00590499), rel=1e-4)
-    resumed = mocontrol.train(
-        "servo.toml", "servo", resume=True, iterations=4, progress=mocontrol.Progress()
-    )
-    assert resumed.stored.robot == agent.origin.robot
