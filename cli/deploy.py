@@ -164,7 +164,9 @@ def adapt(
     ] = None,
     weaken: Annotated[
         list[str] | None,
-        typer.Option(metavar="PART=SHARE", help="A motor or leg, and the share of torque left."),
+        typer.Option(
+            metavar="PART=SHARE", help="A motor or leg, and the share of torque left. Repeatable."
+        ),
     ] = None,
     payload: Annotated[
         str, typer.Option(metavar="KG", help="Mass added to the torso.", show_default=False)

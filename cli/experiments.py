@@ -54,7 +54,7 @@ def compare(
     reference: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="The method that others are tested against. Default mome-pgx."
+            metavar="NAME", help="The method to test the others against. Default: mome-pgx."
         ),
     ] = None,
     force: options.Force = False,
@@ -77,7 +77,7 @@ def grid(
         Path, typer.Option(metavar="DIR", help="Holds one folder per run.", show_default=False)
     ],
     robots: Annotated[
-        str, typer.Option(metavar="A,B", help="Robots.")
+        str, typer.Option(metavar="A,B", help="Robots, as for train.")
     ] = "ant,halfcheetah,hopper,walker2d",
     algos: Annotated[
         str, typer.Option(metavar="A,B", help="Algorithms, as for train --algo.")

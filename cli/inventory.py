@@ -143,7 +143,7 @@ def _describe_file(agent: mocontrol.Agent, file: str | None, *, json: bool) -> N
     if json:
         options.print_json({"file": file} | wording.agent_json(agent))
     else:
-        print(f"{file}: controller {agent.id} of a {agent.robot} repertoire")
+        print(f"{file}: controller {agent.id}, for {agent.robot}")
         print(*wording.agent_lines(agent, None), sep="\n")
 
 
