@@ -46,6 +46,7 @@ CLAIMS = [
     ("global_hypervolume", "mome-pgx", [*OTHERS, "pga-me"]),
     ("global_hypervolume", "pga-me", OTHERS),
     ("max_sum", "mome-pgx", [*OTHERS, "pga-me"]),
+    ("coverage", "mome-pgx", ["mome", "pga-me"]),
     ("moqd_score", "mome-pgx", ABLATIONS),
     ("moqd_score", "mo-pga-forward", ["mo-pga-energy", "mo-pga"]),
     ("moqd_score", "mome-crowding", ["mo-pga"]),
