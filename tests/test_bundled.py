@@ -1,12 +1,13 @@
 """The bundled repertoires, held to their printed figures by a plain Gymnasium loop."""
 
 import gymnasium as gym
+import moocore
 import numpy as np
 import pytest
 
 import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS
-from mocontrol.robots import PAPER_ROBOTS, ROBOTS
+from mocontrol.robots import ROBOTS
 from mocontrol.training.request import Request
 
 each_robot = pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
@@ -88,10 +89,20 @@ def test_the_folder_is_small(robot):
     assert sum(path.stat().st_size for path in files) <= 8e6
 
 
-@pytest.mark.parametrize("robot", PAPER_ROBOTS)
-def test_walking_gaits_fill_two_fifths_of_the_cells(robot):
-    repertoire = mocontrol.load(robot)
+@pytest.mark.parametrize(
+    ("robot", "coverage", "wide"),
+    [("ant", 0.5, 0.35), ("halfcheetah", 0.98, 0.5), ("hopper", 0.7, 0.5), ("walker2d", 0.7, 0.5)],
+)
+def test_most_gaits_walk_and_offer_a_choice_of_speed(robot, coverage, wide):
+    """Ant has few wide fronts, since its gaits with much contact top out near 0.6 m/s."""
+    repertoire, fronts = mocontrol.load(robot), []
     centroids = repertoire.stored.centroids
-    walkers = [agent for agent in repertoire if agent.speed >= 0.5 and agent.fall_rate <= 0.1]
-    cells = {np.linalg.norm(centroids - agent.descriptor, axis=1).argmin() for agent in walkers}
-    assert repertoire.walking_coverage == len(cells) / len(centroids) >= 0.4
+    steady = [agent for agent in repertoire if agent.fall_rate <= 0.1]
+    figures = np.array([(agent.speed, agent.energy) for agent in steady])
+    cells = np.array([np.linalg.norm(centroids - a.descriptor, axis=1).argmin() for a in steady])
+    for cell in np.unique(cells[figures[:, 0] >= 0.5]):
+        fronts.append(moocore.filter_dominated(figures[cells == cell], maximise=[True, False]))
+    assert repertoire.walking_coverage == len(fronts) / len(centroids) >= coverage
+    assert np.median([len(front) for front in fronts]) >= 6
+    speeds = [front[front[:, 0] >= 0.5, 0] for front in fronts]
+    assert np.mean([each.max() >= 1.5 * each.min() for each in speeds]) >= wide

@@ -50,6 +50,19 @@ def test_the_papers_ablations_have_its_parts(algo, crowding, gradients):
     assert search.archive.crowding == crowding
 
 
+@pytest.mark.parametrize("preset", ["quick", "full"])
+@pytest.mark.parametrize("robot", ROBOTS)
+def test_the_papers_operators_make_at_least_half_of_a_presets_offspring(robot, preset):
+    settings = resolve(ROBOTS[robot], {"preset": preset}, accelerator=False)
+    task = build.build_task(settings, ROBOTS[robot])
+    search = build.build_search(settings, task, Hardware.detect())
+    counts = dict(zip(search.origins[3:], search.shares.counts, strict=True))
+    del counts["confirmation"], counts["reevaluation"]  # These make nothing new.
+    mutated = [counts[name] for name in ("genetic", "gradient-speed", "gradient-energy")]
+    assert min(mutated) > 0 and sum(mutated) >= sum(counts.values()) / 2
+    assert search.archive.crowding
+
+
 # The others differ from one of these only as above.
 @pytest.mark.parametrize(
     "algo", sorted(ALGORITHMS.keys() - {"mome-crowding", "mo-pga", "mo-pga-forward"})
