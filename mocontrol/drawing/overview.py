@@ -56,6 +56,7 @@ def _draw(figure: Any, stored: Stored) -> Any:
         panels[2].set(title=f"{name} in training", xlabel="episodes")
         panels[2].set_ylabel(unit, parse_math=False)
         panels[2].xaxis.set_major_formatter(require("matplotlib.ticker", "report").EngFormatter())
+        panels[2].locator_params(axis="x", nbins=5)
     return figure
 
 
