@@ -13,13 +13,13 @@ from pathlib import Path
 from statistics import median
 
 from tables import print_table
-from walking import trained
+from walking import cell_fronts, trained
 
 import mocontrol
 
 LEFT_OUT = {
     "actor": (["hopper", "walker2d"], ["injection_share", "exploration_share"]),
-    "es": (["hopper", "walker2d"], ["es_share"]),
+    "es": (["walker2d"], ["es_share"]),
     "ppo": (["ant"], ["ppo_share"]),
     "rhythm": (["ant"], ["rhythm_share"]),
     "expert": (["walker2d"], ["expert_share"]),
@@ -30,10 +30,13 @@ LEFT_OUT = {
 
 def figures(runs: list[Path]) -> dict[str, str]:
     repertoires = [mocontrol.load(run) for run in runs]
+    median_fronts, wide_fronts = zip(*map(cell_fronts, repertoires), strict=True)
     return {
         "top m/s": f"{median(each.pick(1).speed for each in repertoires):.2f}",
         "score": f"{median(each.score for each in repertoires):.0f}",
         "walking cells": f"{median(each.walking_coverage for each in repertoires):.0%}",
+        "median front": f"{median(median_fronts):g}",
+        "wide fronts": f"{median(wide_fronts):.0%}",
     }
 
 

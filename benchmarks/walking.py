@@ -28,6 +28,9 @@ from mocontrol.repertoire.table import WALKING_SPEED, tolerances
 from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, Robot
 from mocontrol.runtime.trials import run_episodes, summarise
 
+WIDE = 1.5
+"""The fastest of a wide front makes this many times the speed of its slowest that walks."""
+
 
 def measure(agent: mocontrol.Agent, episodes: int) -> dict[str, Any]:
     with agent.make_env() as env:
@@ -61,7 +64,7 @@ def row(
     seconds = EPISODE_STEPS * repertoire.stored.robot.step_seconds
     walkers = [results[agent] for agent in sweep if agent.speed >= WALKING_SPEED]
     steps = np.diff([results[agent]["speed"] for agent in sweep])
-    sizes, spans = cell_fronts(repertoire)
+    median_front, wide_fronts = cell_fronts(repertoire)
     return {
         "repertoire": repertoire.path.name,
         "printed m/s": f"{sweep[-1].speed:.2f}",
@@ -69,8 +72,8 @@ def row(
         "best return": f"{max(results[agent]['return'] for agent in sweep):.0f}",
         "score": f"{repertoire.score:.0f}",
         "walking cells": f"{repertoire.walking_coverage:.0%}",
-        "median front": f"{np.median(sizes):g}",
-        "wide fronts": f"{np.mean(np.array(spans) >= 1.5):.0%}",
+        "median front": f"{median_front:g}",
+        "wide fronts": f"{wide_fronts:.0%}",
         "largest step": f"{steps.max() / top['speed']:.0%}",
         "mishaps": f"{np.mean(mishaps):.1%}",
         "drift": f"{max(each['drift'] / (each['speed'] * seconds) for each in walkers):.0%}",
@@ -78,15 +81,15 @@ def row(
     }
 
 
-def cell_fronts(repertoire: mocontrol.Repertoire) -> tuple[list[int], list[float]]:
-    """Per walking cell: the size of its front, and its fastest over its slowest that walks."""
+def cell_fronts(repertoire: mocontrol.Repertoire) -> tuple[float, float]:
+    """Of the walking cells' fronts: the median size, and the share that are wide."""
     sizes, spans = [], []
     for cell in {each.cell for each in repertoire.stored.rows if walks(each)}:
         front = repertoire.front(repertoire.stored.centroids[cell])
         speeds = [agent.speed for agent in front if agent.speed >= WALKING_SPEED]
         sizes.append(len(front))
         spans.append(max(speeds) / min(speeds))
-    return sizes, spans
+    return float(np.median(sizes)), float(np.mean(np.array(spans) >= WIDE))
 
 
 def robot_file(out: Path, robot: Robot) -> Path:
