@@ -144,6 +144,15 @@ function showFigures(row) {
   ]));
 }
 
+// Each part is a box of its own, or a narrow page would break a flag at its hyphens.
+function showCommand() {
+  const parts = [`mocontrol pick ${data.argument}`, `--speed-weight ${weight}`];
+  if (descriptor) parts.push(`--descriptor ${descriptor.join(",")}`);
+  if (!steady.length) parts.push("--max-fall-rate 1");
+  const boxes = parts.map((text) => Object.assign(document.createElement("span"), { textContent: text }));
+  element("command").replaceChildren(...boxes.flatMap((box, at) => (at ? [" ", box] : [box])));
+}
+
 function update() {
   const { front, inCell, row } = pick(weight);
   element("weight-value").textContent = weight.toFixed(2);
@@ -153,9 +162,7 @@ function update() {
   element("volume").textContent = `Hypervolume: ${volume.toPrecision(3)} ${data.volumeUnit}.`;
   element("any-gait").disabled = !descriptor;
   element("copy").textContent = "Copy";
-  element("command").textContent = `mocontrol pick ${data.argument} --speed-weight ${weight}`
-    + (descriptor ? ` --descriptor ${descriptor.join(",")}` : "")
-    + (steady.length ? "" : " --max-fall-rate 1");
+  showCommand();
   element("notice").textContent = [
     inCell ? "" : "That cell has no eligible controller, so this is the nearest that has one.",
     steady.length ? "" : "Every controller of this repertoire falls often.",
