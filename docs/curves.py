@@ -25,7 +25,8 @@ def by_seed(rows: np.ndarray) -> list[np.ndarray]:
 def headline() -> Figure:
     rows, figure = read("headline"), Figure((13, 3.4), layout="constrained")
     robots = np.unique(rows["robot"])
-    for axes, robot in zip(figure.subplots(1, len(robots)), robots, strict=True):
+    figure.subplots(1, len(robots))
+    for axes, robot in zip(figure.axes, robots, strict=True):
         for colour, algo in (("C0", "mome-pgx"), ("C1", "mome")):
             runs = by_seed(rows[(rows["robot"] == robot) & (rows["algo"] == algo)])
             for run in runs:
