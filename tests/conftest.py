@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import importlib.metadata
 import os
@@ -5,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -27,6 +29,8 @@ os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 if importlib.metadata.version("jaxlib").startswith("0.10."):  # XLA aborts on a flag it lacks.
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+# Compilers allocate much. Workers and subprocesses get their memory in huge pages and large steps.
+os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=67108864")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Each subprocess would compile the package anew.
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ.setdefault("PJRT_NPROC", "1")
@@ -100,7 +104,8 @@ def python(code, **kwargs):
 
 
 def train_tiny(robot, out, **values):
-    return mocontrol.train(robot, out, progress=mocontrol.Progress(), **(TINY | values))
+    with mock.patch("mocontrol.verification.hops.MOST_ROUNDS", 3):
+        return mocontrol.train(robot, out, progress=mocontrol.Progress(), **(TINY | values))
 
 
 def made_up(points, centroids=((0.25, 0.25), (0.75, 0.25), (0.5, 0.8))):
@@ -148,8 +153,12 @@ def _own_directory(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def tiny_run(tmp_path_factory):
-    """A finished Hopper run. Copy it before changing it."""
-    out = tmp_path_factory.mktemp("tiny") / "run"
-    cli("train", "hopper", "--out", out, *flags(**TINY))
-    return out
+def tiny_run():
+    """A finished Hopper run, which the workers share. Copy it before changing it."""
+    shared = Path(os.environ["MOCONTROL_TEST_CACHE"], "tiny")
+    if not shared.exists():
+        own = Path(tempfile.mkdtemp(dir=shared.parent))
+        cli("train", "hopper", "--out", own / "run", *flags(**TINY))
+        with contextlib.suppress(OSError):  # Another worker was first.
+            own.rename(shared)
+    return shared / "run"
