@@ -22,6 +22,7 @@ import numpy as np
 from tables import print_table
 from walking import trained
 
+from mocontrol.errors import MocontrolError
 from mocontrol.repertoire import store
 from mocontrol.repertoire.front import nearest_cell
 from mocontrol.repertoire.history import METRICS, read_history
@@ -192,7 +193,10 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int)
     arguments = parser.parse_args()
     study, robots, seeds = STUDIES[arguments.study]
-    study(arguments.out, arguments.robots or robots, arguments.seeds or seeds)
+    try:
+        study(arguments.out, arguments.robots or robots, arguments.seeds or seeds)
+    except MocontrolError as error:
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":
