@@ -34,7 +34,7 @@ def headline() -> Figure:
             line.set_label(algo)
         axes.set(title=robot, xlabel="evaluations")
     figure.axes[0].set_ylabel(METRICS["moqd_score"])
-    figure.axes[0].legend()
+    figure.axes[0].legend(loc="upper left")
     return figure
 
 
