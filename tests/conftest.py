@@ -1,5 +1,4 @@
 import contextlib
-import gc
 import importlib.metadata
 import os
 import subprocess
@@ -34,7 +33,8 @@ os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1:glibc.malloc.top
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Each subprocess would compile the package anew.
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ.setdefault("PJRT_NPROC", "1")
-gc.set_threshold(200_000)  # Tracing makes millions of objects, and each collection walks them all.
+_paths = [str(Path(__file__).parent / "startup"), os.environ.get("PYTHONPATH")]
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _paths))
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
