@@ -68,7 +68,7 @@ def simd_steps(simd: SimdSimulator, states: np.ndarray, actions: np.ndarray) -> 
 
     def step() -> None:
         blocks[:] = first
-        simd.step.kernel(blocks, len(blocks))
+        simd.step_kernel(blocks, len(blocks))
 
     return len(states) / least_seconds(step, 20)
 

@@ -23,7 +23,7 @@ from .help import unwrapped
 if TYPE_CHECKING:
     from mocontrol import Agent, Repertoire
 
-PRESET_NAMES = ("smoke", "quick", "full", "paper")
+PRESET_NAMES = ("smoke", "quick", "gpu", "full", "paper")
 """Importing the presets themselves would slow every command."""
 
 
@@ -62,15 +62,13 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the output if it e
 Set = Annotated[list[str] | None, _text("KEY=VALUE", "Override a setting. Repeatable.", "--set")]
 Config = Annotated[str | None, _text("FILE", "A TOML file of settings.")]
 Preset = Annotated[
-    str | None, _text("NAME", _choices(PRESET_NAMES, "quick on a CPU, and full on an accelerator"))
+    str | None, _text("NAME", _choices(PRESET_NAMES, "quick on a CPU, and gpu on a GPU"))
 ]
 Minutes = Annotated[str | None, _text("M", "Time limit of a run, everything included.")]
 Iterations = Annotated[
     str | None, _text("N", "Batches to evaluate. Lifts the preset's time limit.")
 ]
-Simulator = Annotated[
-    str | None, _text("NAME", _choices(SIMULATORS, "simd on a CPU, and brax on an accelerator"))
-]
+Simulator = Annotated[str | None, _text("NAME", _choices(SIMULATORS, "auto, the fastest here"))]
 Algo = Annotated[str | None, _text("NAME", _choices(ALGORITHMS, "mome-pgx"))]
 
 

@@ -15,6 +15,7 @@ from mocontrol.repertoire import locate, store
 from mocontrol.runtime import video
 
 EXTRAS = {
+    "cuda": ("cuda-bindings",),
     "onnx": ("onnx",),
     "report": ("matplotlib", "plotly"),
     "tensorboard": ("tensorboardX",),
@@ -23,7 +24,8 @@ EXTRAS = {
 
 _REINSTALL = "in your mocontrol checkout, run: pip install --upgrade ."
 _DEVICES = (
-    "from mocontrol.hardware.devices import Hardware; found = Hardware.detect(); "
+    "from mocontrol.hardware.devices import Hardware, configure_jax; "
+    "configure_jax(share_cores=False); found = Hardware.detect(); "
     "print(found.describe(), 'with' if found.has_bfloat16 else 'without', 'bfloat16'); "
     "print(found.warning() or '')"
 )

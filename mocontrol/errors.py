@@ -28,6 +28,10 @@ class TrainingError(MocontrolError):
     """Training cannot start, or cannot go on."""
 
 
+class DeviceError(TrainingError):
+    """A GPU's driver refused a call."""
+
+
 class TrainingInterrupted(MocontrolError):
     """A signal stopped training, after a checkpoint was saved."""
 
@@ -50,6 +54,16 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     if len(options) <= 16 or not close:
         message += f" Choose from: {', '.join(options)}."
     return InputError(message)
+
+
+def first_line(error: BaseException) -> str:
+    """Of another library's error, to quote within a sentence."""
+    return str(error).strip().split("\n")[0][:200].rstrip(".")
+
+
+def out_of_memory(error: BaseException) -> bool:
+    """In the words of XLA, or of CUDA's driver."""
+    return any(words in first_line(error) for words in ("RESOURCE_EXHAUSTED", "OUT_OF_MEMORY"))
 
 
 def require(module: str, extra: str) -> ModuleType:

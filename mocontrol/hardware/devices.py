@@ -39,6 +39,9 @@ def configure_jax(*, share_cores: bool) -> None:
     """Set JAX up before its first computation. Whatever the user has set is left alone."""
     import jax
 
+    # JAX would take three quarters of each card at once. The `cuda` simulator's stacks are the
+    # driver's to reserve, and other programs may want the rest.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if share_cores and not expects_accelerator():
         # XLA's idle threads spin, and would take the physics' cores.
         os.environ.setdefault("PJRT_NPROC", str(learner_threads()))
@@ -83,13 +86,27 @@ def expects_accelerator() -> bool:
 class Hardware:
     devices: list[Any]
     """Of every process of the job."""
-    local: Any
+    own: list[Any]
+    """Of this process."""
 
     @classmethod
     def detect(cls) -> Hardware:
         import jax
 
-        return cls(list(jax.devices()), jax.local_devices()[0])
+        return cls(list(jax.devices()), list(jax.local_devices()))
+
+    @property
+    def local(self) -> Any:
+        return self.own[0]
+
+    @property
+    def own_accelerators(self) -> list[Any]:
+        return self.own if self.accelerator else []
+
+    @property
+    def multiprocessors(self) -> int:
+        """Of all the job's GPUs, or 0 if that is not known."""
+        return int(getattr(self.local, "core_count", 0)) * len(self.devices)
 
     @property
     def accelerator(self) -> bool:
@@ -128,5 +145,5 @@ class Hardware:
             return None
         return (
             f"Found {gpus[0]}, but JAX cannot use it. In your mocontrol checkout run "
-            'pip install ".[cuda]", and check that JAX_PLATFORMS is not set to cpu.'
+            'pip install ".[cuda]" (or ".[cuda13]"), and check that JAX_PLATFORMS is not cpu.'
         )

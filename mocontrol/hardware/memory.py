@@ -14,7 +14,7 @@ from mocontrol.objectives import builtin_objectives
 from mocontrol.robots import Robot
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.schema import Settings
-from mocontrol.simulators import ON_THE_HOST
+from mocontrol.simulators import AUTO, BRAX_OWN
 
 ACCELERATOR_CHUNK = 256
 """Gradient offspring that one accelerator mutates at once. It bounds their memory."""
@@ -33,7 +33,7 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     copies = 1 if algorithm.container == "archive" else 2
     own_code = s.descriptor or not set(s.objectives) <= set(builtin_objectives(robot))
     recorded = float(s.batch_size)
-    if s.simulator == "simd" and not own_code:
+    if s.simulator in (AUTO, "simd", "cuda") and not own_code:
         recorded *= s.replay_share if algorithm.gradients != "none" else 0
     numbers = {
         "cells, front_size and policy_hidden": copies * s.cells * s.front_size * genes,
@@ -42,7 +42,7 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
         "candidates and policy_hidden": 2 * s.candidates * genes,
         "front_size": 128 * objectives * s.front_size**2,
     }
-    if s.simulator not in ON_THE_HOST:
+    if s.simulator in ("brax", *BRAX_OWN):
         numbers["batch_size"] = s.batch_size * 400 * robot.velocities**2
     if actors := sum(share > 0 for share in (s.ppo_share, s.expert_share)):
         numbers["ppo_robots"] = actors * s.ppo_robots * (33 * (4 * row + 512) + genes)

@@ -25,8 +25,9 @@ def own_gpus(visible: int) -> list[int] | None:
     if "SLURM_LOCALID" not in os.environ:
         return None
     neighbours = _tasks_on_this_node()
-    bound = "SLURM_GPUS_PER_TASK" in os.environ or visible < _number("SLURM_GPUS_ON_NODE", 0)
-    if bound or visible < neighbours:
+    # A task that sees fewer than its node has, or no more than it asked for, sees only its own.
+    asked = _number("SLURM_GPUS_PER_TASK", 0)
+    if visible < max(_number("SLURM_GPUS_ON_NODE", 0), neighbours) or visible <= asked:
         return list(range(visible))
     each = visible // neighbours
     first = _number("SLURM_LOCALID", 0) * each
@@ -42,5 +43,5 @@ def _tasks_on_this_node() -> int:
 
 
 def _number(name: str, default: int) -> int:
-    text = os.environ.get(name, "")
+    text = os.environ.get(name, "").rpartition(":")[2]  # A count of GPUs may follow their type.
     return int(text) if text.isdecimal() else default

@@ -94,6 +94,7 @@ class Model:
             _count_contacts(spec, robot.floor, None)
         self.robot = robot
         self.mj = mj = compile_spec(spec)
+        mj.opt.disableflags &= ~int(mujoco.mjtDisableBit.mjDSBL_SENSOR)
         if euler and mj.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4:
             mj.opt.integrator = mujoco.mjtIntegrator.mjINT_EULER
         self.dt = robot.step_seconds

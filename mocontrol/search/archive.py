@@ -13,6 +13,9 @@ from mocontrol.search.container import Container, Solutions
 from mocontrol.search.pareto import crowding_distance, dominates
 from mocontrol.text import whole_number
 
+COMPARED = 2**20
+"""Pairs of solutions that an accelerator compares in one turn of an insertion."""
+
 
 class Archive(Container):
     """A Pareto front of at most `front_size` in the cell around each of `centroids`.
@@ -33,6 +36,9 @@ class Archive(Container):
             )
         self.front_size, self.crowding = whole_number(front_size, "front_size", 1, 10**4), crowding
         self.capacity = len(centroids) * self.front_size
+        # A turn costs a CPU its arithmetic, and an accelerator only the launching of it.
+        most = 1 if jax.default_backend() == "cpu" else max(COMPARED // self.front_size**2, 1)
+        self.at_once = min(most, len(centroids))
 
     def fronts(self, rows: Array) -> Array:
         """`[capacity, ...]` -> `[cells, front_size, ...]`."""
@@ -49,29 +55,36 @@ class Archive(Container):
         Fronts = tuple[jax.Array, jax.Array, jax.Array]
 
         def least_crowded(front: jax.Array, score: jax.Array) -> jax.Array:
-            together = jnp.concatenate([front, score[None]])
+            together = jnp.concatenate([front, score])
             return jnp.argmin(crowding_distance(together, jnp.ones(size + 1, bool), keep_ends=True))
 
-        def offer(child: jax.Array, fronts: Fronts) -> Fronts:
-            row, score = first[child], offspring.scores[child]
+        # Cells do not affect each other, so `at_once` queues of them take turns together.
+        queue = jnp.where(offspring.valid, cells % self.at_once, self.at_once)
+        order, lengths = jnp.argsort(queue), jnp.bincount(queue, length=self.at_once + 1)[:-1]
+        heads = jnp.cumsum(lengths) - lengths
+
+        def offer(turn: jax.Array, fronts: Fronts) -> Fronts:
+            child, waiting = order[jnp.minimum(heads + turn, count - 1)], turn < lengths
+            row, score = first[child], offspring.scores[child][:, None]
             front, taken, owner = (part[row] for part in fronts)
-            enters = offspring.valid[child] & ~(taken & (front >= score).all(-1)).any()
-            taken &= ~(enters & dominates(score, front))
-            place = jax.lax.cond(
-                enters & taken.all(),
-                lambda: least_crowded(front, score) if self.crowding else victims[child],
-                lambda: jnp.argmin(taken),
-            )
-            here = enters & (jnp.arange(size) == place)
+            enters = waiting & ~(taken & (front >= score).all(-1)).any(1)
+            taken &= ~dominates(score, front)
+            overflows, evicted = enters & taken.all(1), victims[child]
+            if self.crowding:
+                evicted = jax.lax.cond(
+                    overflows.any(), jax.vmap(least_crowded), lambda *_: 0 * child, front, score
+                )
+            here = jnp.arange(size) == jnp.where(overflows, evicted, jnp.argmin(taken, 1))[:, None]
+            changed = jnp.where(enters, row, count)
             return (
-                fronts[0].at[row].set(jnp.where(here[:, None], score, front)),
-                fronts[1].at[row].set(taken | here),
-                fronts[2].at[row].set(jnp.where(here, child, owner)),
+                fronts[0].at[changed].set(jnp.where(here[..., None], score, front), mode="drop"),
+                fronts[1].at[changed].set(taken | here, mode="drop"),
+                fronts[2].at[changed].set(jnp.where(here, child[:, None], owner), mode="drop"),
             )
 
         occupied = self.fronts(members.valid)
         start = self.fronts(members.scores)[cells], occupied[cells], jnp.full((count, size), -1)
-        _, taken, owner = jax.lax.fori_loop(0, count, offer, start)
+        _, taken, owner = jax.lax.fori_loop(0, lengths.max(), offer, start)
         kept = taken[first] & (owner[first] == jnp.arange(count)[:, None])
         slots = jnp.where(kept.any(1), cells * size + kept.argmax(1), self.capacity)
         return slots, occupied.at[cells].set(taken[first]).reshape(-1)

@@ -1,40 +1,18 @@
-"""Algorithm 1 of MOME-PGX (Janmohamed et al., 2023), over interchangeable parts."""
+"""Algorithm 1 of MOME-PGX (Janmohamed et al., 2023), over the phases of a `Search`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from mocontrol.errors import InputError
-from mocontrol.policy import Array
-from mocontrol.search.archive import Archive
-from mocontrol.search.buffer import transitions
-from mocontrol.search.container import Container, Solutions
-from mocontrol.search.emitters.base import Emitter, Offspring, Parents, Practice, PractisingEmitter
-from mocontrol.search.emitters.confirmation import ConfirmationEmitter, erratic, shortlist
-from mocontrol.search.emitters.reevaluation import ReservingEmitter
+from mocontrol.search.emitters.base import Offspring, Practice
 from mocontrol.search.evaluation import Evaluation, Experience
-from mocontrol.search.shares import Shares, running_success
+from mocontrol.search.phases import Initial, Search
+from mocontrol.search.programs import Programs, fetch
 from mocontrol.search.state import Keys, State
-from mocontrol.search.td3 import TD3
-
-ORIGINS = ("unknown", "initial", "inherited")
-"""Where a solution can come from, besides an emitter."""
-
-
-class Initial(NamedTuple):
-    """Initial solutions, to evaluate instead of offspring if `active`."""
-
-    genotypes: jax.Array
-    """One for each offspring."""
-    origins: jax.Array
-    active: jax.Array
 
 
 class World(Protocol):
@@ -42,272 +20,88 @@ class World(Protocol):
 
     def evaluate(self, key: jax.Array, offspring: Offspring) -> Evaluation: ...
 
-    def rehearse(self, key: jax.Array, practice: Practice) -> tuple[Practice, Experience]: ...
+    def rehearse(
+        self, emitter: int, key: jax.Array, practice: Practice
+    ) -> tuple[Practice, Experience]: ...
 
 
-class Search:
-    """An algorithm: a container to breed from, and emitters with their shares of a batch.
+class Outcome(NamedTuple):
+    """An iteration's work, before it is added to the state."""
 
-    Args:
-        batch_size: Episodes per iteration.
-        passive: The archive that is reported, if the container is not one.
-        td3: The learner, if an emitter needs one.
-        replayed: How many of a batch's first episodes go to its buffer. By default, all.
-        adaptive: Move offspring to the emitters that succeed most.
-        overlap: Train on the buffer as it was before the iteration, so beside the evaluation.
-        speed_per_score: Turns the first score into the unit of its reward.
+    state: State
+    """With what has been learnt meanwhile."""
+    offspring: Offspring
+    evaluation: Evaluation
+
+
+class Loop:
+    """Each phase is a program of its own, and those that are independent run side by side.
+
+    A program returns only what it changes, since anything else would be copied.
     """
 
-    def __init__(
-        self,
-        container: Container,
-        emitters: Sequence[tuple[Emitter, float]],
-        *,
-        batch_size: int,
-        genes: int,
-        objectives: int,
-        passive: Archive | None = None,
-        td3: TD3 | None = None,
-        replayed: int | None = None,
-        adaptive: bool = False,
-        overlap: bool = False,
-        speed_per_score: float = 1.0,
-    ) -> None:
-        archive = passive or container
-        assert isinstance(archive, Archive)
-        self.container, self.archive, self.td3 = container, archive, td3
-        self.batch_size, self.genes, self.objectives = batch_size, genes, objectives
-        self.overlap, self.speed_per_score = overlap, speed_per_score
-        # Simulators give noise, and records, to the first episodes of a batch.
-        noisy_first = sorted(emitters, key=lambda entry: not entry[0].noisy)
-        self.shares = Shares(noisy_first, batch_size, adaptive=adaptive)
-        self.emitters = self.shares.emitters
-        self.origins = (*ORIGINS, *(emitter.name for emitter in self.emitters))
-        if twice := [name for name in self.origins if self.origins.count(name) > 1]:
-            raise InputError(f"The emitter name {twice[0]!r} is taken. Give each its own `name`.")
-        self.offspring = len(self.shares.episodes)
-        self.replayed = min(replayed or batch_size, batch_size) if td3 else 0
-        self.practising = [each for each in self.emitters if isinstance(each, PractisingEmitter)]
-        confirming = np.array([isinstance(each, ConfirmationEmitter) for each in self.emitters])
-        self._confirming = np.repeat(confirming, self.shares.counts)
-        """Per offspring, whether it is a newcomer that is being confirmed."""
+    def __init__(self, search: Search, programs: Programs) -> None:
+        self.search, self._programs, compiled = search, programs, programs.compile
+        self.init = compiled(lambda seed: search.init(jax.random.PRNGKey(seed)))
+        self.train = compiled(self._trained)
+        self._given, self._batch = compiled(search.given), compiled(search.batch)
+        self._key = compiled(lambda state: Keys.of(state).evaluate)
+        self._absorb = compiled(self._absorbed, consumes=True)
 
-    def iterate(self, state: State, initial: Initial, world: World) -> State:
-        """One iteration of the main loop."""
+        def for_each(emitters: list[Any], phase: Any) -> list[Any]:
+            return [compiled(partial(phase, at)) for at in range(len(emitters))]
+
+        self._ask = for_each(search.emitters, search.ask)
+        self._rounds = for_each(search.practising, search.rounds)
+        self._practice = for_each(search.practising, search.practice)
+        self._learn = for_each(search.practising, search.learn)
+
+    def iterate(self, state: State, initial: Initial | None, world: World) -> State:
+        """One iteration, on `initial` solutions or else on offspring. It consumes `state`."""
+        return self.absorb(self.attempt(state, initial, world))
+
+    def attempt(self, state: State, initial: Initial | None, world: World) -> Outcome:
+        """The first part of an iteration. It leaves `state` whole, so it may be given up."""
+        search, beside = self.search, self._programs.beside
+        # Meanwhile the on-policy actors practise, and with `overlap` the critics train.
+        practising = [beside(self._practise, at, state, world) for at in range(len(self._learn))]
+        training = beside(self.train, state) if search.overlap and search.td3 else None
         # Sample solutions, and generate offspring by genetic and policy-gradient variation.
         offspring = self.generate(state, initial)
         # Evaluate the offspring: their scores, descriptors and transitions.
-        evaluation = world.evaluate(Keys.of(state).evaluate, offspring)
+        evaluation = world.evaluate(self._key(state), offspring)
+        for learnt in practising:
+            state = state._replace(emitters=state.emitters | learnt.result())
+        if training:
+            state = state._replace(**training.result())
+        return Outcome(state, offspring, evaluation)
+
+    def absorb(self, outcome: Outcome) -> State:
+        """The rest of the iteration. It consumes the state."""
+        return self._absorb(*outcome)  # type: ignore[no-any-return]
+
+    def _absorbed(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
         # Store the transitions in the buffer, and train the actors and critics.
-        if self.overlap:
-            state = self.store(self.train(state), offspring, evaluation)
-        else:
-            state = self.train(self.store(state, offspring, evaluation))
-        for index in range(len(self.practising)):
-            state = self._practise(state, index, world)
+        state = self.search.store(state, offspring, evaluation)
+        if not self.search.overlap:
+            state = self.search.train(state)
         # Add the offspring to their cells, and recompute the Pareto fronts.
-        return self.add(state, offspring, evaluation)
+        return self.search.add(state, offspring, evaluation)
 
-    def init(self, key: jax.Array) -> State:
-        key, learner_key, *emitter_keys = jax.random.split(key, 2 + len(self.emitters))
-        empty = partial(
-            Solutions.empty,
-            genes=self.genes,
-            goal=self.td3.goals.size if self.td3 else 0,
-            objectives=self.objectives,
-            dimensions=self.archive.centroids.shape[1],
-        )
-        return State(
-            key=key,
-            members=empty(self.container.capacity),
-            passive=None if self.archive is self.container else empty(self.archive.capacity),
-            waiting=empty(self._confirming.sum()) if self._confirming.any() else None,
-            learner=self.td3.init(learner_key) if self.td3 else None,
-            buffer=self.td3.buffer.init() if self.td3 else None,
-            emitters={
-                emitter.name: emitter.init(key)
-                for emitter, key in zip(self.emitters, emitter_keys, strict=True)
-            },
-            acceptance=jnp.zeros(len(self.emitters)),
-            success=jnp.ones(len(self.emitters)),
-            diverged=jnp.int32(0),
-            critic_failures=jnp.int32(0),
-        )
+    def generate(self, state: State, initial: Initial | None) -> Offspring:
+        if initial:
+            return self._given(state, initial)  # type: ignore[no-any-return]
+        asked = [self._programs.beside(ask, state) for ask in self._ask]
+        return self._batch(state, [each.result() for each in asked])  # type: ignore[no-any-return]
 
-    def parents(self, state: State) -> Parents:
-        members = state.members
-        best = jnp.where(members.valid, members.scores[:, 0], 0).max()
-        return Parents(
-            container=self.container,
-            members=members,
-            learner=state.learner,
-            buffer=state.buffer,
-            waiting=state.waiting,
-            top_speed=self.speed_per_score * best,
-        )
+    def _practise(self, emitter: int, state: State, world: World) -> dict[str, Any]:
+        rounds, learnt = self._rounds[emitter](state), dict[str, Any]()
+        for turn in np.arange(1 if self._programs.dry else fetch(rounds), dtype=np.int32):
+            rehearsed = world.rehearse(emitter, *self._practice[emitter](state, turn))
+            learnt = self._learn[emitter](state, turn, *rehearsed)
+            state = state._replace(emitters=state.emitters | learnt)
+        return learnt
 
-    def generate(self, state: State, initial: Initial) -> Offspring:
-        def bred() -> Offspring:
-            return self.batch(state, [self.ask(state, at) for at in range(len(self.emitters))])
-
-        return jax.lax.cond(initial.active, lambda: self.given(state, initial), bred)  # type: ignore[no-any-return]
-
-    def given(self, state: State, initial: Initial) -> Offspring:
-        """The initial solutions as a batch."""
-        parents, goals, count = self.parents(state), None, len(initial.genotypes)
-        if self.td3:
-            goals = self.td3.goals.sample(Keys.of(state).generate, (count,), parents.top_speed)
-        made = parents.offspring(initial.genotypes, goals)
-        solutions = made.solutions._replace(origins=initial.origins)
-        return made._replace(solutions=solutions, initial=jnp.ones(count, bool))
-
-    def ask(self, state: State, index: int) -> Offspring:
-        """The offspring of one emitter."""
-        emitter, count = self.emitters[index], int(self.shares.asked[index])
-        parents = replace(self.parents(state), needed=self.shares.current(state.success)[index])
-        key = jax.random.fold_in(Keys.of(state).generate, index)
-        offspring = emitter.ask(key, state.emitters[emitter.name], parents, count)
-        if not isinstance(offspring, Offspring):
-            offspring = parents.offspring(offspring)
-        if (shape := offspring.solutions.genotypes.shape) != (count, self.genes):
-            raise InputError(
-                f"The emitter {emitter.name!r} was asked for {count} genotypes of {self.genes} "
-                f"genes, but gave an array of shape {shape}."
-            )
-        own = offspring.solutions
-        known = (own.episodes > 0) | (own.origins > 0)
-        origins = jnp.where(known, own.origins, len(ORIGINS) + index)
-        return offspring._replace(solutions=own._replace(origins=origins))
-
-    def batch(self, state: State, made: Sequence[Offspring]) -> Offspring:
-        """What is used of each emitter's offspring, together."""
-        batch: Offspring = jax.tree.map(lambda *parts: jnp.concatenate(parts), *made)
-        if self.shares.adaptive:
-            _, places = self.shares.layout(self.shares.current(state.success))
-            batch = jax.tree.map(lambda rows: rows[places], batch)
-        return batch
-
-    def store(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
-        if not self.td3 or not state.buffer or not evaluation.experience:
-            return state
-        settings, experience = self.td3.settings, evaluation.experience
-        goals = offspring.solutions.goals[self.shares.rows[: self.replayed]]
-        new = transitions(experience, goals, settings.n_step, settings.discount)
-        keep = experience.lived & _finite(evaluation)[: self.replayed, None]
-        return state._replace(buffer=self.td3.buffer.add(state.buffer, new, keep))
-
-    def train(self, state: State) -> State:
-        if not self.td3 or not state.learner or not state.buffer:
-            return state
-        learner, finite = self.td3.train(
-            Keys.of(state).train, state.learner, state.buffer, self.parents(state).top_speed
-        )
-        return state._replace(learner=learner, critic_failures=state.critic_failures + ~finite)
-
-    def _practise(self, state: State, index: int, world: World) -> State:
-        def one_round(turn: jax.Array, emitters: dict[str, Any]) -> dict[str, Any]:
-            now = state._replace(emitters=state.emitters | emitters)
-            return self.learn(now, index, turn, *world.rehearse(*self.practice(now, index, turn)))
-
-        name = self.practising[index].name
-        own = jax.lax.fori_loop(
-            0, self.rounds(state, index), one_round, {name: state.emitters[name]}
-        )
-        return state._replace(emitters=state.emitters | own)
-
-    def rounds(self, state: State, index: int) -> jax.Array | int:
-        """Of practice in this iteration, for one of the emitters that practise."""
-        emitter = self.practising[index]
-        return emitter.rounds(state.emitters[emitter.name])
-
-    def practice(self, state: State, index: int, turn: Array) -> tuple[jax.Array, Practice]:
-        """The arguments of `World.rehearse`, in the round `turn`."""
-        emitter, keys = self.practising[index], Keys.of(state).of_round(index, turn)
-        return keys.rehearse, emitter.practice(keys.practice, state.emitters[emitter.name])
-
-    def learn(
-        self, state: State, index: int, turn: Array, practice: Practice, experience: Experience
-    ) -> dict[str, Any]:
-        """The emitter's next state, by its name."""
-        emitter, key = self.practising[index], Keys.of(state).of_round(index, turn).learn
-        own = state.emitters[emitter.name]
-        return {emitter.name: emitter.learn(key, own, self.parents(state), practice, experience)}
-
-    def add(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
-        keys, evaluated = Keys.of(state), self._evaluated(offspring.solutions, evaluation)
-        # A member that was evaluated again leaves its slot, and competes with its mean figures.
-        leaving = jnp.where(offspring.slots < 0, self.container.capacity, offspring.slots)
-        staying = state.members.valid.at[leaving].set(False, mode="drop")
-        if state.waiting is not None:
-            best = jnp.where(state.members.valid, state.members.scores[:, 0], 0).max()
-            unsteady = erratic(evaluated, evaluation, self.shares.rows, best) & ~offspring.initial
-            unsteady &= staying.any()  # The last members are needed as parents.
-            evaluated = evaluated._replace(valid=evaluated.valid & ~unsteady)
-        unproven = (offspring.slots < 0) & ~offspring.initial & ~self._confirming
-        on_probation = unproven & (state.waiting is not None)
-        container_key, passive_key = jax.random.split(keys.add)
-        members, accepted = self.container.insert(
-            container_key,
-            state.members._replace(valid=staying),
-            evaluated._replace(valid=evaluated.valid & ~on_probation),
-        )
-        passive, waiting = state.passive, state.waiting
-        if passive is not None:
-            offered = evaluated._replace(valid=accepted)
-            passive, _ = self.archive.insert(passive_key, passive, offered)
-        if waiting is not None:
-            newcomers = evaluated._replace(valid=evaluated.valid & on_probation)
-            rows = shortlist(self.archive, members, newcomers, len(waiting.valid))
-            waiting = newcomers.take(rows)
-            accepted = accepted.at[rows].max(waiting.valid)
-        return self._tell(state, evaluated, accepted, was_bred=~offspring.initial.any())._replace(
-            key=keys.next,
-            members=members,
-            passive=passive,
-            waiting=waiting,
-            diverged=state.diverged + (~_finite(evaluation)).sum(),
-        )
-
-    def _evaluated(self, solutions: Solutions, evaluation: Evaluation) -> Solutions:
-        """With the means of their figures, over these episodes and any earlier ones."""
-        rows, episodes = self.shares.rows, solutions.episodes + self.shares.episodes
-
-        def mean(earlier: jax.Array, new: jax.Array) -> jax.Array:
-            earlier = jnp.where(solutions.episodes[:, None] > 0, earlier, 0)
-            return (solutions.episodes[:, None] * earlier).at[rows].add(new) / episodes[:, None]
-
-        scores = mean(solutions.scores, evaluation.scores)
-        descriptors = mean(solutions.descriptors, evaluation.descriptors)
-        sums = scores.sum(1) + descriptors.sum(1) + solutions.genotypes.sum(1)
-        valid = solutions.valid & jnp.isfinite(sums)
-        return solutions._replace(
-            scores=scores, descriptors=descriptors, episodes=episodes, valid=valid
-        )
-
-    def _tell(
-        self, state: State, evaluated: Solutions, accepted: jax.Array, *, was_bred: jax.Array
-    ) -> State:
-        """Give each emitter its own offspring back. Initial solutions are nobody's."""
-        counts = self.shares.current(state.success)
-        owners, places = self.shares.layout(counts)
-        # Rows that were asked for and not used come back as not valid.
-        rows = jnp.full(self.shares.asked.sum(), -1).at[places].set(jnp.arange(len(places)))
-        ends, states = np.cumsum(self.shares.asked)[:-1], {}
-        for emitter, own in zip(self.emitters, jnp.split(rows, ends), strict=True):
-            offspring, before = evaluated.take(own), state.emitters[emitter.name]
-            offspring = offspring._replace(valid=offspring.valid & (own >= 0))
-            after = emitter.tell(before, offspring, accepted[own] & (own >= 0))
-            # A reserve ignores initial solutions by itself, and is too large to copy each time.
-            if not isinstance(emitter, ReservingEmitter):
-                after = jax.tree.map(partial(jnp.where, was_bred), after, before)
-            states[emitter.name] = after
-        acceptance = jnp.zeros(len(counts)).at[owners].add(accepted & was_bred) / counts
-        return state._replace(
-            emitters=states,
-            acceptance=acceptance,
-            success=jnp.where(was_bred, running_success(state.success, acceptance), state.success),
-        )
-
-
-def _finite(evaluation: Evaluation) -> jax.Array:
-    return jnp.isfinite(evaluation.scores).all(1) & jnp.isfinite(evaluation.descriptors).all(1)
+    def _trained(self, state: State) -> dict[str, Any]:
+        trained = self.search.train(state)
+        return {"learner": trained.learner, "critic_failures": trained.critic_failures}

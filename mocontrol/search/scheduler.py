@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from mocontrol.errors import InputError
 from mocontrol.search.archive import Archive
 from mocontrol.search.emitters.base import Emitter, Offspring, checked_emitters
 from mocontrol.search.evaluation import Evaluation, Experience
-from mocontrol.search.loop import ORIGINS, Initial, Search
+from mocontrol.search.loop import Loop, Outcome
 from mocontrol.search.metrics import Metrics, measure
+from mocontrol.search.phases import ORIGINS, Initial, Search
+from mocontrol.search.programs import Programs
 from mocontrol.search.state import State
 from mocontrol.text import whole_number
 
@@ -81,30 +82,25 @@ class Scheduler:
             td3=next(iter(learners), None),
             adaptive=adaptive_shares,
         )
-        key = jax.random.PRNGKey(whole_number(seed, "seed", 0, 2**31 - 1))
-        self._state: State = jax.jit(search.init)(key)
-        self._generate = jax.jit(search.generate)
-        self._absorb = jax.jit(self._absorbed, donate_argnums=0)
+        self._loop = Loop(search, Programs())
+        self._state: State = self._loop.init(np.int32(whole_number(seed, "seed", 0, 2**31 - 1)))
         self._asked: Offspring | None = None
         self._has_members = False
-        self._breed = self._initial(np.zeros((search.offspring, search.genes)), active=False)
-
-    def _initial(self, genotypes: np.ndarray, *, active: bool) -> Initial:
-        origins = jnp.full(len(genotypes), ORIGINS.index("initial"), jnp.int32)
-        return Initial(jnp.asarray(genotypes, jnp.float32), origins, jnp.array(active))
 
     def ask(self) -> np.ndarray:
         """The next `[batch_size, genes]` genotypes to evaluate. Until `tell`, the same again."""
-        search, initial = self._search, self._breed
+        search, initial = self._search, None
         if len(self._waiting):
             genotypes = np.resize(self._waiting, (search.offspring, search.genes))
-            initial = self._initial(genotypes, active=True)
+            initial = Initial(
+                genotypes, np.full(len(genotypes), ORIGINS.index("initial"), np.int32)
+            )  # type: ignore[arg-type]
         elif not self._has_members:
             raise InputError(
                 "No initial solution had finite scores and descriptors, so none can be a parent. "
                 "Check your problem's functions."
             )
-        self._asked = self._generate(self._state, initial)
+        self._asked = self._loop.generate(self._state, initial)
         return np.asarray(self._asked.solutions.genotypes)[search.shares.rows]
 
     def tell(
@@ -125,7 +121,8 @@ class Scheduler:
             _array(descriptors, "descriptors", (size, search.archive.centroids.shape[1])),
             self._checked(experience),
         )
-        self._state, self._asked = self._absorb(self._state, self._asked, evaluation), None
+        self._state = self._loop.absorb(Outcome(self._state, self._asked, evaluation))
+        self._asked = None
         self._waiting = self._waiting[search.offspring :]
         self._has_members = self._has_members or bool(self._state.members.valid.any())
 
@@ -146,10 +143,6 @@ class Scheduler:
         arrays = {name: _array(getattr(experience, name), name, shapes[name]) for name in shapes}
         fell = _array(experience.fell, "fell", (episodes,), bool)
         return Experience(**arrays, lived=lived, fell=fell)
-
-    def _absorbed(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
-        state = self._search.train(self._search.store(state, offspring, evaluation))
-        return self._search.add(state, offspring, evaluation)
 
     def fronts(self) -> list[Front]:
         """A copy of each cell that holds a solution."""

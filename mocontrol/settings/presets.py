@@ -13,6 +13,9 @@ MOST_STARTS = 64
 STARTS_GROWTH = 0.6
 """The power of a run's length with which the expert's starts grow: 6 times the time, 3 times."""
 
+MULTIPROCESSORS, MOST_MULTIPROCESSORS = 128, 512
+"""That `gpu` fills where their number is not known, and at most."""
+
 RESERVE_PER_MINUTE = 150
 MOST_RESERVE_ADDED = 7500
 
@@ -232,6 +235,13 @@ PRESETS: dict[str, Values] = {
         "audit_episodes": 1,
     },
     "quick": {},
+    "gpu": {
+        # Practice is on short stretches, so several rounds end beside one batch of episodes.
+        "ppo_rounds": 4,
+        "reevaluation_share": 0.01,
+        "buffer_size": 2_000_000,
+        "critic_steps": 100,
+    },
     "full": {
         "minutes": 60.0,
         "batch_size": 1024,
@@ -281,13 +291,21 @@ def reserve_within(minutes: float, robot: Robot, values: Values) -> Values:
     return {name: values[name] + added for name in ("reserve_size", "candidates")}
 
 
-def preset_values(preset: str, robot: Robot, algo: str) -> Values:
+def _filling(multiprocessors: int) -> Values:
+    """A multiprocessor runs four warps of 32 threads at a time. A fifth is for practice."""
+    filled = min(multiprocessors, MOST_MULTIPROCESSORS)
+    return {"batch_size": 4 * 32 * filled, "ppo_robots": 32 * filled}
+
+
+def preset_values(preset: str, robot: Robot, algo: str, multiprocessors: int) -> Values:
     """What `preset` sets for this robot and algorithm."""
     values = dict(PRESETS[preset])
     if preset != "paper":
         # The others are `quick`, as tuned for the robot, with sizes of their own.
         tuned = {} if robot.files else _TUNED.get(robot.name, {})
         values = _QUICK | _derived(robot) | tuned | values
+    if preset == "gpu":
+        values |= _filling(multiprocessors or MULTIPROCESSORS)
     if algo not in ("mome-pgx", "mome-pgx-adaptive"):
         values |= dict.fromkeys(EXTRA_SOURCES, 0.0)
     if algo == "mome-p2c":

@@ -65,12 +65,17 @@ def clean(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def resolve(robot: Robot, given: Mapping[str, Any], *, accelerator: bool) -> Settings:
-    """The preset's values for `robot`, overridden by `given`."""
+def resolve(
+    robot: Robot, given: Mapping[str, Any], *, accelerator: bool, multiprocessors: int = 0
+) -> Settings:
+    """The preset's values for `robot`, overridden by `given`.
+
+    `accelerator` is whether the physics runs on one, and `multiprocessors` those of all the GPUs.
+    """
     given = clean(given) | {"robot": robot.name}
-    preset = given.get("preset", "full" if accelerator else "quick")
-    values = preset_values(preset, robot, given.get("algo", "mome-pgx"))
-    values |= {"preset": preset, "simulator": "brax" if accelerator else "simd"}
+    preset = given.get("preset", "gpu" if accelerator else "quick")
+    values = preset_values(preset, robot, given.get("algo", "mome-pgx"), multiprocessors)
+    values["preset"] = preset
     speed_is_first = list(given.get("objectives", ["speed"]))[:1] == ["speed"]
     if values.get("conditioning") == "targets" and not speed_is_first:
         values["conditioning"] = "preferences"
@@ -103,14 +108,16 @@ def resolve_resumed(stored: Mapping[str, Any], robot: str, given: Mapping[str, A
     """The settings of an existing run, with a new budget if one is given."""
     before, given = _validated(clean(stored)), clean(given) | {"robot": robot}
     after = _parsed(_with_budget(before.model_dump(), given))
+    same_physics = not {before.simulator, after.simulator} & set(BRAX_OWN)
+    free = (*RESUMABLE, "simulator") if same_physics else RESUMABLE
     changed = [
         f"{name} (was {getattr(before, name)!r}, now {getattr(after, name)!r})"
         for name in Settings.model_fields
-        if name not in RESUMABLE and getattr(before, name) != getattr(after, name)
+        if name not in free and getattr(before, name) != getattr(after, name)
     ]
     if changed:
         raise InputError(
-            f"A resumed run cannot change {', '.join(changed)}. Only {', '.join(RESUMABLE)} may "
+            f"A resumed run cannot change {', '.join(changed)}. Only {', '.join(free)} may "
             "change. To go on with other settings, start a new run with --from."
         )
     return _validated(after.model_dump())
@@ -189,4 +196,4 @@ def _conflicts(s: Settings) -> Iterator[str]:
     if algorithm.gradients in ("speed", "energy") and algorithm.gradients not in s.objectives:
         yield f"{s.algo} needs {algorithm.gradients} among the objectives. Add it."
     if s.simulator in BRAX_OWN and s.robot not in PAPER_ROBOTS:
-        yield f"{s.simulator} has only {', '.join(PAPER_ROBOTS)}. Use --simulator simd or brax."
+        yield f"{s.simulator} has only {', '.join(PAPER_ROBOTS)}. Leave --simulator out."

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from mocontrol.settings.algorithms import ALGORITHMS
-from mocontrol.simulators import ON_THE_HOST
+from mocontrol.simulators import AUTO, ON_THE_HOST
 
 SHARES = ("injection_share", "exploration_share", "reevaluation_share")
 EXTRA_SOURCES = ("ppo_share", "expert_share", "es_share", "mirror_share", "rhythm_share")
@@ -41,7 +41,7 @@ class Settings(BaseModel):
     robot: str = _setting("ant", "A built-in robot, or the name in a robot file.")
     preset: str = _setting("paper", "The preset that the other settings start from.")
     algo: str = _setting("mome-pgx", "The algorithm.")
-    simulator: str = _setting("simd", "What steps the physics of the search.")
+    simulator: str = _setting(AUTO, "What steps the physics of the search.")
     seed: int = _setting(0, "Seeds everything random.", ge=0, lt=2**31)
     minutes: float | None = _setting(None, "Time limit of the whole command.", gt=0, le=1e6)
     iterations: int | None = _setting(
@@ -233,8 +233,9 @@ class Settings(BaseModel):
         0.25, "Step of an evolution strategy, as a share of its trials' deviation.", gt=0, le=10
     )
     ppo_robots: int = _setting(
-        512, "Robots that practise for PPO, 32 steps each an iteration.", ge=8, le=262_144
+        512, "Robots that practise for PPO, 32 steps each a round.", ge=8, le=262_144
     )
+    ppo_rounds: int = _setting(1, "Rounds of that practice in an iteration.", ge=1, le=100)
     expert_starts: int = _setting(
         1,
         "Times that the expert starts from nothing, before the best start goes on.",
@@ -296,10 +297,10 @@ class Settings(BaseModel):
 
     @property
     def shares_cores(self) -> bool:
-        """Whether critics train while the simulator's threads run."""
+        """Whether, on a CPU, critics train while the simulator's threads run."""
         return (
             self.overlap
-            and self.simulator in ON_THE_HOST
+            and self.simulator in (AUTO, "cuda", *ON_THE_HOST)
             and ALGORITHMS[self.algo].gradients != "none"
         )
 

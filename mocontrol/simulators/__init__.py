@@ -10,7 +10,10 @@ BRAX_OWN = ("brax-spring", "brax-positional", "brax-generalized")
 ON_THE_HOST = ("simd", "mujoco")
 """These run on the CPU's cores, outside JAX."""
 
-SIMULATORS = (*ON_THE_HOST, "brax", *BRAX_OWN)
+AUTO = "auto"
+"""The fastest on this machine of those that have Gymnasium's physics."""
+
+SIMULATORS = (AUTO, *ON_THE_HOST, "cuda", "brax", *BRAX_OWN)
 
 
 def usable_cores() -> int:

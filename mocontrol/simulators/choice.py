@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mocontrol.policy import Network
 from mocontrol.robots import Robot
 from mocontrol.robots.model import Model
-from mocontrol.simulators import BRAX_OWN, parity
-from mocontrol.simulators.episodes import Episodes, Request, Simulator
+from mocontrol.simulators import AUTO, BRAX_OWN, usable_cores
+from mocontrol.simulators.checked import Checked, Purpose, Unfit
+from mocontrol.simulators.combined import BySize, Exact
+from mocontrol.simulators.episodes import Simulator
 from mocontrol.simulators.native import NativeSimulator
-from mocontrol.simulators.simd.coverage import Pairs, converges, uncovered
-from mocontrol.simulators.simd.simulator import SimdSimulator
-from mocontrol.simulators.simplified import simplified
+from mocontrol.simulators.simd.coverage import Pairs, converges
 
-if TYPE_CHECKING:
-    from mocontrol.simulators.physics import Physics
+MJX_PATIENCE = 40.0
+"""Seconds that MJX may take to compile, where `simd` could do the work instead."""
+
+VERIFIED_AT_ONCE = 4096
+"""Episodes on each GPU."""
+
+Agree = Callable[[int], Sequence[int]]
+"""Gives the highest of a number over the processes of a job, as the first of a list."""
 
 
 @dataclass(frozen=True)
@@ -26,121 +32,156 @@ class Choice:
     name: str
     simulator: Simulator
     notes: list[str] = field(default_factory=list)
-    """Sentences for the user."""
+    """Lines for the user."""
+    batch: int = 32
+    """Full episodes that are a second or two of work."""
 
 
-class NotCovered(Exception):
-    """The message completes "simd ..."."""
+def for_search(
+    name: str,
+    robot: Robot,
+    *,
+    euler: bool,
+    stop_overturned: bool,
+    network: Network | None = None,
+    episodes: int = 0,
+    devices: Sequence[Any] = (),
+    excluded: Mapping[str, str] | None = None,
+    agree: Agree = lambda number: [number],
+) -> Choice:
+    """The simulator `name`, or else the next that can. `auto` is the fastest that can.
 
-
-def for_search(name: str, robot: Robot, *, euler: bool, stop_overturned: bool) -> Choice:
-    """The simulator `name`, or else the next that can: `brax`, then `simd`, then `mujoco`."""
-    model, notes = Model(robot, euler=euler), list[str]()
-    if name in BRAX_OWN or name == "brax":
-        from mocontrol.simulators.compiled import CompiledSimulator
-        from mocontrol.simulators.physics import BraxPhysics
-
-        physics = _mjx(model, notes, euler=euler) if name == "brax" else BraxPhysics(robot, name)
-        if physics:
-            return Choice(name, CompiledSimulator(physics, stop_overturned=stop_overturned), notes)
-        name = "simd"
-    if name == "simd":
-        try:
-            simd = _checked_simd(model, stop_overturned=stop_overturned, searching=True)
-            return Choice(name, simd, notes + _left_out(simd))
-        except NotCovered as reason:
-            notes.append(f"Using the much slower mujoco simulator, because simd {reason}.")
-    return Choice("mujoco", NativeSimulator(model, stop_overturned=stop_overturned), notes)
-
-
-def _mjx(model: Model, notes: list[str], *, euler: bool) -> Physics | None:
-    """For the model, or for a simpler one. What is not as asked is added to `notes`."""
-    from mocontrol.simulators.physics import Unsupported, supported_physics
-
-    try:
-        return supported_physics(model)
-    except Unsupported as reason:
-        refusal = f"MJX refuses the model ({reason})"
-    simpler, dropped = simplified(model.robot, euler=euler)
-    try:
-        physics = supported_physics(simpler)
-    except Unsupported as reason:
-        notes.append(f"Simulating on the CPU, because MJX refuses the model ({reason}).")
-        return None
-    left_out = ", ".join(dropped or ["its sensors"])
-    notes.append(f"{refusal}, so the search leaves out {left_out}. Verification has them all.")
-    return physics
-
-
-def for_deployment(name: str, robot: Robot) -> Choice:
-    """The physics of the environment that controllers trained on `name` deploy in."""
+    Args:
+        network: Of the controllers that it will run. By default, one without hidden layers.
+        episodes: In one of this process's batches.
+        devices: This process's accelerators.
+        excluded: Simulators that are known not to do, each with the words that follow its name.
+        agree: Makes every process of a job choose alike.
+    """
     if name in BRAX_OWN:
-        return for_search(name, robot, euler=False, stop_overturned=False)
-    model = Model(robot)
-    native = NativeSimulator(model)
+        return _brax_own(name, robot, stop_overturned=stop_overturned)
+    purpose = Purpose(
+        model=Model(robot, euler=euler),
+        network=network or _linear(robot),
+        stop_overturned=stop_overturned,
+        watch="control steps",
+        episodes=episodes,
+        devices=devices,
+    )
+    contest = _Contest(purpose, excluded or {}, agree)
+    if name == AUTO and devices:
+        winner = contest.fastest()
+    else:
+        order = {"brax": ["brax", "cuda"] if devices else ["brax"], "cuda": ["cuda"]}.get(name, [])
+        tried = map(contest.check, [] if name == "mujoco" else [*order, "simd"])
+        winner = next(filter(None, tried), None)
+    if winner:
+        return Choice(winner.name, winner.simulator, contest.notes + winner.notes)
+    if name != "mujoco":
+        contest.notes.append("That leaves the much slower mujoco simulator.")
+    native = NativeSimulator(purpose.model, stop_overturned=stop_overturned)
+    return Choice("mujoco", native, contest.notes)
+
+
+@dataclass
+class _Contest:
+    """A simulator that fails in any process of a job is out in all of them."""
+
+    purpose: Purpose
+    excluded: Mapping[str, str]
+    agree: Agree
+    notes: list[str] = field(default_factory=list)
+
+    def fastest(self) -> Checked | None:
+        passed = list(filter(None, map(self.check, ("cuda", "simd"))))
+        rates = {each.name: self._rate(each) for each in passed}
+        # MJX makes thousands of launches for a step, where `cuda` makes one for all its episodes.
+        # So its compilation is worth a wait only if `cuda` is out.
+        if not rates.get("cuda"):
+            brax = self.check("brax", patience=MJX_PATIENCE if rates.get("simd") else None)
+            if brax:
+                passed.append(brax)
+                rates["brax"] = self._rate(brax)
+        timed = [each for each in passed if rates[each.name]]
+        if len(timed) > 1:
+            listed = ", ".join(f"{each.name} {rates[each.name]:,}" for each in timed)
+            self.notes.append(f"Steps a second, in a moment's trial: {listed}.")
+        return max(timed, key=lambda each: rates[each.name], default=None)
+
+    def check(self, name: str, patience: float | None = None) -> Checked | None:
+        def checked() -> Checked:
+            if name in self.excluded:
+                raise Unfit(self.excluded[name])
+            work = getattr(self.purpose, name)
+            if patience is None:
+                return work()  # type: ignore[no-any-return]
+            try:
+                return ThreadPoolExecutor(1).submit(work).result(patience)  # type: ignore[no-any-return]
+            except TimeoutError:
+                raise Unfit(f"did not compile within {patience:.0f} s") from None
+
+        return self._everywhere(name, checked)  # type: ignore[no-any-return]
+
+    def _rate(self, checked: Checked) -> int:
+        """Of the slowest process, or 0 if it fails."""
+        rate = self._everywhere(checked.name, checked.steps_per_second)
+        return -self.agree(-min(max(round(rate), 1), 2**31 - 1))[0] if rate else 0
+
+    def _everywhere(self, name: str, work: Callable[[], Any]) -> Any:
+        """What `work` gives, or `None` and a note."""
+        try:
+            result, reason = work(), "failed in another process of the job"
+        except Unfit as unfit:
+            result, reason = None, str(unfit)
+        if not self.agree(result is None)[0]:
+            return result
+        self.notes.append(f"Not using {name}, which {reason}.")
+        return None
+
+
+def for_deployment(
+    name: str, robot: Robot, network: Network | None = None, devices: Sequence[Any] = ()
+) -> Choice:
+    """The physics of the environment that controllers trained on `name` deploy in.
+
+    `devices` are this process's accelerators, which take the large batches if `cuda` can.
+    """
+    if name in BRAX_OWN:
+        return _brax_own(name, robot, stop_overturned=False)
+    purpose = Purpose(model=Model(robot), network=network or _linear(robot))
+    native = NativeSimulator(purpose.model)
     try:
-        if not converges(model.mj):
-            raise NotCovered("solves contacts fully, and this model's solver stops early")
-        simd = _checked_simd(model, stop_overturned=False, searching=False)
-    except NotCovered as reason:
+        if not converges(purpose.model.mj):
+            raise Unfit("solves contacts fully, and this model's solver stops early")
+        on_the_cpu = replace(purpose, episodes=VERIFIED_AT_ONCE if devices else 0).simd()
+    except Unfit as reason:
         return Choice("mujoco", native, [f"Verifying in MuJoCo, because simd {reason}."])
-    return Choice("simd", Exact(simd, native) if simd.pairs.watched else simd)
+    chosen = Choice("simd", on_the_cpu.simulator, batch=128 * usable_cores())
+    if devices:
+        batch = VERIFIED_AT_ONCE * len(devices)
+        try:
+            on_the_gpu = replace(purpose, episodes=batch, devices=devices).cuda()
+            # A GPU takes about as long for a few episodes as for the whole batch.
+            fewest = batch * on_the_cpu.steps_per_second() / on_the_gpu.steps_per_second()
+            if fewest < batch:
+                both = BySize(on_the_cpu.simulator, on_the_gpu.simulator, fewest)
+                chosen = Choice("cuda", both, batch=batch)
+        except Unfit as reason:
+            chosen.notes.append(f"Verifying on the CPU, because cuda {reason}.")
+    if Pairs.of(purpose.model.mj).watched:
+        return replace(chosen, simulator=Exact(chosen.simulator, native))
+    return chosen
 
 
-def _checked_simd(model: Model, *, stop_overturned: bool, searching: bool) -> SimdSimulator:
-    if missing := uncovered(model.mj):
-        raise NotCovered(f"does not cover {', '.join(missing)}")
-    pairs, feet = Pairs.of(model.mj), {geom for foot in model.foot_geoms for geom in foot}
-    if any(pair.with_floor and pair.second in feet for pair in pairs.watched):
-        raise NotCovered("does not cover feet that are meshes or ellipsoids")
-    watch = "control steps" if searching else "always"
-    simd = SimdSimulator(model, stop_overturned=stop_overturned, watch=watch)  # type: ignore[arg-type]
+def _brax_own(name: str, robot: Robot, *, stop_overturned: bool) -> Choice:
+    from mocontrol.simulators.compiled import CompiledSimulator
+    from mocontrol.simulators.physics import BraxPhysics
 
-    samples = parity.sample_steps(model)
-    stepped = simd.step_once(samples.before, samples.actions)
-    clear = stepped["strayed"][:, 0] == 0
-    if clear.mean() < 0.1:
-        raise NotCovered("cannot tell that this robot's parts are clear of each other")
-    error = parity.error(model, samples.after[clear], stepped["qpos"][clear])
-    if error > parity.TOLERANCE:
-        raise NotCovered(f"differs from MuJoCo on this model, by {error:.1g} in one step")
-    return simd
+    return Choice(
+        name, CompiledSimulator(BraxPhysics(robot, name), stop_overturned=stop_overturned)
+    )
 
 
-def _left_out(simd: SimdSimulator) -> list[str]:
-    notes = []
-    if watched := simd.pairs.watched:
-        notes.append(
-            f"The search leaves out the contacts of {len(watched)} pairs of geoms, such as boxes "
-            "against each other. It counts such a touch as a fall. Verification has them all."
-        )
-    if not converges(simd.model.mj):
-        notes.append("The search solves contacts fully, where the model's own solver stops early.")
-    return notes
-
-
-class Exact:
-    """`simd`, with MuJoCo taking over each episode that comes to a contact that it leaves out."""
-
-    on_device = False
-
-    def __init__(self, simd: SimdSimulator, native: NativeSimulator) -> None:
-        self._simd, self._native = simd, native
-        self.dt, self.mass, self.rest = simd.dt, simd.mass, simd.rest
-
-    def run(self, network: Network, request: Request) -> Episodes:
-        episodes = self._simd.run(network, request)
-        rows = np.flatnonzero(episodes.strayed)
-        if len(rows):
-            again = self._native.run(network, request.one_row_each().rows(rows))
-            _replace_rows(episodes, rows, again)
-        return episodes
-
-
-def _replace_rows(old: tuple[object, ...], rows: np.ndarray, new: tuple[object, ...]) -> None:
-    for ours, theirs in zip(old, new, strict=True):
-        if isinstance(ours, tuple):
-            _replace_rows(ours, rows, theirs)  # type: ignore[arg-type]
-        elif isinstance(ours, np.ndarray):
-            held = rows < len(ours)  # Trajectories may be of the first episodes only.
-            ours[rows[held]] = theirs[held]  # type: ignore[index]
+def _linear(robot: Robot) -> Network:
+    inputs = robot.observations
+    return Network((inputs, robot.actions), (0.0,) * inputs, (1.0,) * inputs)

@@ -14,7 +14,7 @@ from mocontrol.simulators.physics import Physics
 
 
 class CompiledSimulator:
-    on_device = True
+    on_device = traceable = True
 
     def __init__(self, physics: Physics, *, stop_overturned: bool = False) -> None:
         self.physics, self.rest = physics, physics.rest

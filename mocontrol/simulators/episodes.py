@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -9,9 +10,13 @@ import numpy as np
 
 from mocontrol.objectives import Steps
 from mocontrol.policy import Array, Network
+from mocontrol.robots import Robot
 
 ABSURD = 1e5
 """A state this large means that the simulation has blown up."""
+
+FLAGS = ("fell", "overturned", "diverged", "strayed")
+"""Of `Episodes`."""
 
 SEARCH_SEEDS = 2**30
 """Seeds from here to twice this are the search's. Verification's are higher, and users' lower."""
@@ -131,6 +136,30 @@ class Episodes(NamedTuple):
     trajectories: Trajectories | None
     """Of the episodes that were to be recorded, if any."""
 
+    @classmethod
+    def shaped(cls, robot: Robot, request: Request, array: Callable[..., Any]) -> Episodes:
+        """The answer to `request`, with `array(shape, dtype)` in place of each array."""
+
+        def fields(kind: Any, *leading: int, **special: Any) -> Any:
+            contacts = array((*leading, len(robot.feet)), np.float32)
+            plain = dict.fromkeys(kind._fields, array(leading, np.float32))
+            return kind(**plain | {"contacts": contacts} | special)
+
+        count, steps = len(request.starts), (request.recorded, request.length)
+        trajectories = fields(
+            Trajectories,
+            *steps,
+            observation=array((steps[0], steps[1] + 1, robot.observations), np.float32),
+            action=array((*steps, robot.actions), np.float32),
+            lived=array(steps, bool),
+        )
+        return cls(
+            totals=fields(Totals, count),
+            **dict.fromkeys(FLAGS, array((count,), bool)),
+            final=array((count, robot.state_size), np.float32),
+            trajectories=trajectories if request.recorded else None,
+        )
+
     def recording(self, count: int) -> Episodes:
         """With the trajectories of the first `count` episodes alone."""
         if not count or self.trajectories is None:
@@ -142,7 +171,9 @@ class Simulator(Protocol):
     """A batch of controllers in, their episodes out."""
 
     on_device: bool
-    """Whether `run` is pure JAX, and so can be part of a compiled program."""
+    """Whether it takes JAX's arrays where they are, and returns its own there."""
+    traceable: bool
+    """Whether `run` is pure JAX, and so compiles again for each new size."""
     dt: float
     mass: float
     rest: np.ndarray

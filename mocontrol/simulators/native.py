@@ -84,7 +84,7 @@ class NativeSimulator:
     the interpreter to compute actions, the other is in C. Finished episodes leave the batch.
     """
 
-    on_device = False
+    on_device = traceable = False
 
     def __init__(self, model: Model, *, stop_overturned: bool = False, cores: int = 0) -> None:
         self.model, self.dt, self.mass, self.rest = model, model.dt, model.mass, model.rest

@@ -36,6 +36,7 @@ def sample_steps(model: Model, episodes: int = 4, steps: int = 16) -> Samples:
             for _ in range(steps):
                 size = robot.action_limit * (episode + 1) / episodes
                 data.ctrl = action = size * rng.uniform(-1, 1, mj.nu)
+                data.qpos[: robot.hidden_positions] = 0  # Where `simd` starts every step.
                 before = np.r_[data.qpos, data.qvel, data.act]
                 mujoco.mj_step(mj, data, robot.frame_skip)
                 rows.append((before, action, np.r_[data.qpos, data.qvel, data.act]))
@@ -45,6 +46,6 @@ def sample_steps(model: Model, episodes: int = 4, steps: int = 16) -> Samples:
 
 
 def error(model: Model, expected: np.ndarray, found: np.ndarray) -> float:
-    """The figure that `TOLERANCE` bounds, from rows of states or of `qpos`."""
+    """The figure that `TOLERANCE` bounds, from rows of states."""
     errors = abs(found[:, : model.mj.nq] - expected[:, : model.mj.nq]).max(1)
     return float(np.quantile(np.nan_to_num(errors, nan=np.inf), 0.9, method="lower"))

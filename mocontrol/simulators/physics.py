@@ -7,11 +7,14 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import mujoco
 import numpy as np
 
+from mocontrol.errors import first_line
 from mocontrol.robots import Robot
 from mocontrol.robots.model import Model
-from mocontrol.simulators.friction import mujoco_friction_frames
+from mocontrol.simulators.mjx_coverage import uncovered
+from mocontrol.simulators.mjx_fixes import as_mujoco
 from mocontrol.simulators.quiet import quietly
 
 with quietly():
@@ -70,8 +73,8 @@ class MjxPhysics:
         self.model, self.robot, self.rest = model, model.robot, model.rest
         self.dt, self.mass = model.dt, model.mass
         mj = copy.copy(model.mj)  # Brax writes to the model that it loads.
-        mj.opt.iterations = min(mj.opt.iterations, SOLVER_ITERATIONS)
-        mj.opt.ls_iterations = min(mj.opt.ls_iterations, LINE_SEARCH_ITERATIONS)
+        mj.opt.solver = mujoco.mjtSolver.mjSOL_NEWTON
+        mj.opt.iterations, mj.opt.ls_iterations = SOLVER_ITERATIONS, LINE_SEARCH_ITERATIONS
         with quietly():
             self._system = mjcf.load_model(mj)
 
@@ -89,7 +92,7 @@ class MjxPhysics:
             after = jnp.concatenate([data.qpos, data.qvel, data.act])
             return MjxState(after, data.qacc_warmstart, data.sensordata), after
 
-        with quietly(), mujoco_friction_frames():
+        with quietly(), as_mujoco():
             moved, states = jax.lax.scan(substep, state, length=self.robot.frame_skip)
         return moved, self.model.power(jnp.concatenate([state.state[None], states]), action, jnp)
 
@@ -108,18 +111,20 @@ class MjxPhysics:
 
 
 class Unsupported(Exception):
-    """MJX or Brax cannot step a model. The message is theirs."""
+    """MJX or Brax cannot step a model. The message completes "brax ..."."""
 
 
 def supported_physics(model: Model) -> MjxPhysics:
     """They find some features when they load a model, and others only when a step is traced."""
+    if missing := uncovered(model.mj):
+        raise Unsupported(f"does not cover {', '.join(missing)}")
     try:
         physics = MjxPhysics(model)
         if model.robot.files:
             start = physics.start(jnp.asarray(model.rest, jnp.float32))
             jax.eval_shape(physics.step, start, jnp.zeros(model.mj.nu))
     except Exception as error:  # They raise many kinds.
-        raise Unsupported(str(error).strip().split("\n")[0][:150].rstrip(".")) from error
+        raise Unsupported(f"refuses the model ({first_line(error)})") from error
     return physics
 
 

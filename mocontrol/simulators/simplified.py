@@ -5,14 +5,15 @@ from __future__ import annotations
 import mujoco
 import numpy as np
 
-from mocontrol.robots import Robot
 from mocontrol.robots.feet import touches
 from mocontrol.robots.model import Model, compile_spec, load_spec
 
 
-def simplified(robot: Robot, *, euler: bool) -> tuple[Model, list[str]]:
+def simplified(model: Model) -> tuple[Model, list[str]]:
     """The model, and what it lacks, in words."""
-    spec, dropped = load_spec(robot), []
+    robot, dropped = model.robot, []
+    spec = load_spec(robot)
+    spec.option.integrator = model.mj.opt.integrator
     mj = compile_spec(spec)
     floor = mj.geom(robot.floor).id
     on_floor = [geom != floor and touches(mj, geom, floor) for geom in range(mj.ngeom)]
@@ -33,9 +34,9 @@ def simplified(robot: Robot, *, euler: bool) -> tuple[Model, list[str]]:
         for geom in spec.geoms:
             geom.margin = geom.gap = 0
         dropped.append("contact margins")
-    if mj.opt.solver == mujoco.mjtSolver.mjSOL_PGS or mj.opt.noslip_iterations:
-        spec.option.solver, spec.option.noslip_iterations = mujoco.mjtSolver.mjSOL_NEWTON, 0
-        dropped.append("its own choice of solver")
+    if mj.opt.noslip_iterations:
+        spec.option.noslip_iterations = 0
+        dropped.append("the noslip solver")
     for sensor in list(spec.sensors):  # No controller reads them.
         spec.delete(sensor)
-    return Model(robot, euler=euler, spec=spec), list(dict.fromkeys(dropped))
+    return Model(robot, spec=spec), list(dict.fromkeys(dropped))

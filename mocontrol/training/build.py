@@ -8,7 +8,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from mocontrol.errors import InputError
+from mocontrol.hardware.cluster import Cluster
 from mocontrol.hardware.devices import Hardware
+from mocontrol.hardware.memory import check_fits
 from mocontrol.objectives import Descriptor, Objective, builtin_objective, foot_contacts
 from mocontrol.policy import Network
 from mocontrol.robots import Robot
@@ -19,12 +22,13 @@ from mocontrol.search.cells import cvt_centroids
 from mocontrol.search.container import Container
 from mocontrol.search.emitters.base import Emitter
 from mocontrol.search.goals import FixedGoals, Goals, Preferences
-from mocontrol.search.loop import Search
+from mocontrol.search.phases import Search
 from mocontrol.search.population import Nsga2, Spea2
 from mocontrol.search.td3 import TD3, TD3Settings
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import choice
+from mocontrol.simulators.episodes import Simulator
 from mocontrol.task import Task
 from mocontrol.training.emitters import Parts, targets, uses_bfloat16
 from mocontrol.training.engine import Engine
@@ -66,27 +70,40 @@ def build_task(
     )
 
 
+def choose_simulator(
+    settings: Settings, task: Task, hardware: Hardware, cluster: Cluster
+) -> choice.Choice:
+    excluded, robot = {}, task.robot
+    if hardware.accelerator:
+        try:
+            on_mjx = settings.model_copy(update={"simulator": "brax"})
+            check_fits(on_mjx, robot, hardware.device_bytes)
+        except InputError:
+            excluded["brax"] = "would need more memory than the device has"
+    return choice.for_search(
+        settings.simulator,
+        replace(robot, overturned_tilt=(1 - settings.overturn_margin) * robot.overturned_tilt),
+        euler=settings.integrator == "euler",
+        stop_overturned=settings.scoring == "deployment",
+        network=task.network,
+        episodes=settings.batch_size // cluster.processes,
+        devices=hardware.own_accelerators,
+        excluded=excluded,
+        agree=cluster.agree,
+    )
+
+
 def build_engine(
     settings: Settings,
     task: Task,
     hardware: Hardware,
+    simulator: Simulator,
     *,
     centroids: np.ndarray | None = None,
     own_emitters: Sequence[tuple[Emitter, float]] = (),
-) -> tuple[Engine, choice.Choice]:
-    """The engine, and which simulator it got."""
-    tilt = (1 - settings.overturn_margin) * task.robot.overturned_tilt
-    chosen = choice.for_search(
-        settings.simulator,
-        replace(task.robot, overturned_tilt=tilt),
-        euler=settings.integrator == "euler",
-        stop_overturned=settings.scoring == "deployment",
-    )
+) -> Engine:
     search = build_search(settings, task, hardware, centroids=centroids, own_emitters=own_emitters)
-    engine = Engine(
-        search, task, chosen.simulator, fixed_start=settings.fixed_start, mesh=hardware.mesh()
-    )
-    return engine, chosen
+    return Engine(search, task, simulator, fixed_start=settings.fixed_start, mesh=hardware.mesh())
 
 
 def build_search(

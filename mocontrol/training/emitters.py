@@ -173,6 +173,7 @@ class Parts:
             state_size=task.robot.state_size,
             episode_length=max(s.episode_length, 500),
             fall_cost=s.fall_cost,
+            turns=s.ppo_rounds,
         )
 
     def _rhythm(self) -> Emitter:

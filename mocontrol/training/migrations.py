@@ -7,7 +7,7 @@ import numpy as np
 from mocontrol.robots.model import Model
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.rhythm import CLIMB, FIRST_CLIMB, UNKNOWN
-from mocontrol.search.loop import ORIGINS, Search
+from mocontrol.search.phases import ORIGINS, Search
 from mocontrol.task import Task
 from mocontrol.training.checkpoint import Checkpoint
 from mocontrol.training.oscillators import Oscillators

@@ -10,12 +10,13 @@ import numpy as np
 from mocontrol.hardware.devices import Hardware
 from mocontrol.repertoire import store
 from mocontrol.runtime.origin import Origin
-from mocontrol.simulators import choice
+from mocontrol.search.programs import fetch
+from mocontrol.settings.schema import Settings
+from mocontrol.simulators import ON_THE_HOST, choice
 from mocontrol.training import build
 from mocontrol.training.checkpoint import Checkpoint
-from mocontrol.training.engine import fetch
 from mocontrol.training.export import export, search_record
-from mocontrol.training.folder import exported_iteration
+from mocontrol.training.folder import exported_iteration, write_settings
 from mocontrol.training.migrations import outside_the_archive
 from mocontrol.training.request import Request
 from mocontrol.training.supervisor import Supervisor
@@ -46,12 +47,20 @@ def carry_out(
         objectives=request.objectives(settings),
         descriptor=request.descriptor(settings),
     )
+    physics = build.choose_simulator(settings, task, machine, run.cluster)
+    for line in (*physics.notes, f"Simulator: {physics.name}."):
+        say(line)
+    if physics.name in ON_THE_HOST and machine.accelerator:
+        settings = _fit_to_the_host(run, request)
     cells = settings.cells, len(task.descriptor.names)
-    centroids = saved.array("centroids", cells) if saved else None
-    engine, physics = build.build_engine(
-        settings, task, machine, centroids=centroids, own_emitters=request.emitters(settings)
+    engine = build.build_engine(
+        settings,
+        task,
+        machine,
+        physics.simulator,
+        centroids=saved.array("centroids", cells) if saved else None,
+        own_emitters=request.emitters(settings),
     )
-    say(" ".join([f"Simulator: {physics.name}.", *physics.notes]))
 
     # Search.
     inherited = source.genotypes if source else np.zeros((0, task.network.genes), np.float32)
@@ -69,7 +78,8 @@ def carry_out(
     record = search_record(run, engine, state, machine.describe())
 
     # Verify.
-    deployment = choice.for_deployment(physics.name, task.robot)
+    gpus = machine.own_accelerators if physics.name == "cuda" else []
+    deployment = choice.for_deployment(physics.name, task.robot, task.network, gpus)
     for note in deployment.notes:
         say(note)
     deadline = run.deadline if search else math.inf
@@ -90,3 +100,14 @@ def carry_out(
     export(run, engine, verified, simulator=physics.name, record=record)
     if search:
         run.explain_lateness()
+
+
+def _fit_to_the_host(run: Supervisor, request: Request) -> Settings:
+    """The default batch on an accelerator is far too large for physics on the CPU's cores."""
+    settings = request.settings(accelerator=False)
+    if settings.preset != run.settings.preset:
+        run.settings = settings
+        run.progress.say(f"The physics is on the CPU, so the preset is {settings.preset}.")
+        if run.cluster.writes:
+            write_settings(run.folder, settings)
+    return run.settings

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from mocontrol import objectives as builtin
 from mocontrol.errors import InputError, require
-from mocontrol.hardware.devices import expects_accelerator
 from mocontrol.hardware.memory import check_fits
 from mocontrol.objectives import Descriptor, Objective
 from mocontrol.repertoire import store
@@ -82,10 +81,13 @@ class Request:
     def robot(self) -> Robot:
         return self.found.robot
 
-    def settings(self, *, accelerator: bool) -> Settings:
+    def settings(self, *, accelerator: bool, multiprocessors: int = 0) -> Settings:
+        """The arguments are those of `resolve`."""
         if self.stored is not None:
             return resolve_resumed(self.stored, self.robot.name, self.given)
-        settings = resolve(self.robot, self.given, accelerator=accelerator)
+        settings = resolve(
+            self.robot, self.given, accelerator=accelerator, multiprocessors=multiprocessors
+        )
         if not settings.rhythms or not (needed := _rhythms_need(settings, self.robot)):
             return settings
         for name in self.given.keys() & {"rhythm_share", "rhythm_rate"}:
@@ -123,7 +125,7 @@ class Request:
         return self.own.emitters
 
     def _check_settings(self) -> None:
-        settings = self.settings(accelerator=expects_accelerator())
+        settings = self.settings(accelerator=False)
         self.objectives(settings)
         self.descriptor(settings)
         self.emitters(settings)
@@ -142,7 +144,7 @@ def _rhythms_need(settings: Settings, robot: Robot) -> str | None:
     from mocontrol.training.oscillators import obstacle
 
     if settings.simulator in BRAX_OWN:
-        return "Gymnasium's own physics, as in --simulator simd or brax"
+        return "Gymnasium's own physics, which the default --simulator has"
     if settings.objectives[0] != "speed":
         return "speed as the first objective"
     return obstacle(robot, settings.policy_hidden)

@@ -8,7 +8,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-from mocontrol.errors import InputError, StorageError, TrainingError
+from mocontrol.errors import (
+    DeviceError,
+    InputError,
+    StorageError,
+    TrainingError,
+    first_line,
+    out_of_memory,
+)
 from mocontrol.hardware.cluster import Cluster
 from mocontrol.hardware.devices import Hardware, configure_jax
 from mocontrol.hardware.memory import check_fits
@@ -110,7 +117,9 @@ def execute(
         configure_jax(share_cores=request.settings(accelerator=False).shares_cores)
         machine = Hardware.detect()
         run = Supervisor(
-            settings=request.settings(accelerator=machine.accelerator),
+            settings=request.settings(
+                accelerator=machine.accelerator, multiprocessors=machine.multiprocessors
+            ),
             folder=path,
             cluster=cluster,
             progress=progress,
@@ -134,7 +143,7 @@ def execute(
             progress.say(f"Resuming from iteration {saved.header.iteration}.")
         try:
             carry_out(run, request, machine, source=source, saved=saved, search=search)
-        except (RuntimeError, ValueError) as error:
+        except (DeviceError, RuntimeError, ValueError) as error:
             if explained := _explained(error, cluster, run.resume_command):
                 raise explained from error
             raise
@@ -179,10 +188,15 @@ def _checkpoint_to_resume(run: Path, request: Request) -> checkpoint.Checkpoint 
 
 def _explained(error: Exception, cluster: Cluster, resume_command: str) -> TrainingError | None:
     """A failure of the machinery as an error for the user. Any other is a bug."""
-    cause = str(error).splitlines()[0][:200] if str(error) else ""
-    if "RESOURCE_EXHAUSTED" in cause:
+    cause = first_line(error)
+    if out_of_memory(error):
         return TrainingError(
             "The device ran out of memory. Start a new run with a lower batch_size or buffer_size."
+        )
+    if isinstance(error, DeviceError):
+        return TrainingError(
+            f"The GPU failed: {cause}. The last checkpoint is intact. Go on without that simulator: "
+            f"{resume_command} --simulator simd"
         )
     if cluster.processes > 1 and (isinstance(error, RuntimeError) or "gloo" in cause.lower()):
         return TrainingError(

@@ -11,11 +11,12 @@ import numpy as np
 from mocontrol.errors import TrainingError
 from mocontrol.repertoire import sealed
 from mocontrol.repertoire.history import acceptance_column
-from mocontrol.search.loop import Initial
 from mocontrol.search.metrics import measure
+from mocontrol.search.phases import Initial
+from mocontrol.search.programs import fetch
 from mocontrol.search.state import State
 from mocontrol.training import checkpoint
-from mocontrol.training.engine import Engine, fetch
+from mocontrol.training.engine import Engine
 from mocontrol.training.folder import Logs
 from mocontrol.training.migrations import migrated_arrays
 from mocontrol.training.progress import Status, duration
@@ -32,7 +33,6 @@ class Trainer:
 
     def __init__(self, run: Supervisor, engine: Engine, inherited: np.ndarray) -> None:
         self.run, self.engine, self.inherited = run, engine, inherited
-        self._breed = engine.initial(None)
         self._emitters = [emitter.name for emitter in engine.search.emitters]
         self._pace = 0.0
         """Seconds that an iteration takes."""
@@ -41,18 +41,19 @@ class Trainer:
     def restore(self, saved: checkpoint.Checkpoint | None) -> State:
         """The state to go on from."""
         if saved is None:
-            return self.engine.init(self.run.settings.seed)  # type: ignore[no-any-return]
+            return self.engine.init(self.run.settings.seed)
         self.run.iteration = saved.header.iteration
         self.run.started -= saved.header.seconds
-        template = jax.eval_shape(self.engine.init, 0)
+        template = jax.eval_shape(self.engine.search.init, jax.random.PRNGKey(0))
         state = saved.state(template, migrated_arrays(saved, self.engine.search))
-        return self.engine.place(state)  # type: ignore[no-any-return]
+        return self.engine.programs.place(state)  # type: ignore[no-any-return]
 
     def search(self, state: State) -> State:
         """Iterate until the budget is spent. Returns the state as host arrays, checkpointed."""
         run, s, first = self.run, self.run.settings, self.run.iteration
         saved_at, row = run.elapsed if first else -math.inf, self._metrics(state)
         logs = None
+        self.engine.compile()
         if run.cluster.writes:
             logs = Logs(run.folder, first, self._emitters, tensorboard=s.tensorboard)
         with contextlib.closing(logs) if logs else contextlib.nullcontext():
@@ -81,12 +82,12 @@ class Trainer:
         late = run.iteration > 0 and run.elapsed + self._pace > run.search_limit
         return late or run.iteration >= (run.settings.iterations or math.inf)
 
-    def _initial(self) -> Initial:
+    def _initial(self) -> Initial | None:
         """The next batch of initial solutions: the inherited ones, topped up with random ones."""
         size, iteration = self.engine.search.offspring, self.run.iteration
         inherited = self.inherited[iteration * size :][:size]
         if iteration and not len(inherited):
-            return self._breed
+            return None
         rng = np.random.default_rng([self.run.settings.seed, iteration])
         random = self.engine.task.network.random(rng, size - len(inherited))
         return self.engine.initial(np.concatenate([inherited, random]), len(inherited))

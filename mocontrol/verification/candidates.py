@@ -11,7 +11,7 @@ import numpy as np
 from mocontrol.repertoire import store
 from mocontrol.repertoire.front import pareto_front
 from mocontrol.search.emitters.reevaluation import Reserve
-from mocontrol.search.loop import Search
+from mocontrol.search.phases import Search
 from mocontrol.search.state import State
 
 

@@ -70,7 +70,7 @@ class Evaluator:
     def _episodes(self, genotypes: np.ndarray, *, record: bool) -> Episodes:
         task, count = self.task, len(genotypes)
         # A compiled simulator would compile again for each new size.
-        rows = np.arange(self.batch if self.simulator.on_device else count) % count
+        rows = np.arange(self.batch if self.simulator.traceable else count) % count
         starts = task.robot.starts(FIRST_SEED + self.episodes + rows, self.simulator.rest)
         self.episodes += count
         recorded = len(rows) if record else 0

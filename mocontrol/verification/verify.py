@@ -14,17 +14,12 @@ from mocontrol.repertoire.front import nearest_cell, pareto_front
 from mocontrol.repertoire.hops import Hops
 from mocontrol.repertoire.table import Figures
 from mocontrol.settings.schema import Settings
-from mocontrol.simulators import usable_cores
 from mocontrol.simulators.choice import Choice
 from mocontrol.task import Task
 from mocontrol.verification.candidates import Candidate
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.hops import HopTrials
 from mocontrol.verification.selection import Plan, Verification
-
-SIMD_EPISODES_PER_CORE = 128
-OTHER_EPISODES = 32
-"""In one batch."""
 
 HOPS_SHARE = 0.25
 """Of a time limit."""
@@ -54,13 +49,12 @@ def verify(
     report: Callable[[float, str], None],
 ) -> Verified:
     """`deadline` is on `time.monotonic`'s clock. `report` gets the share done, and may raise."""
-    batch = SIMD_EPISODES_PER_CORE * usable_cores() if physics.name == "simd" else OTHER_EPISODES
-    evaluator = Evaluator(task, physics.simulator, batch)
+    evaluator = Evaluator(task, physics.simulator, physics.batch)
     plan = Plan(**settings.model_dump(include=set(Plan.__dataclass_fields__)))
     genotypes = np.array([candidate.genotype for candidate in candidates], np.float32)
     verification = Verification(evaluator, genotypes, centroids, plan, report=report)
     # Robots in a plane topple most easily when they change gait, and are the cheapest to step.
-    hopping, now = task.robot.planar and physics.name == "simd", time.monotonic()
+    hopping, now = task.robot.planar and physics.name in ("simd", "cuda"), time.monotonic()
     measured_by = now + (1 - HOPS_SHARE) * (deadline - now) if hopping else deadline
     if not candidates or not len(kept := verification.run(measured_by)):
         raise TrainingError(

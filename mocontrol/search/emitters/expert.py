@@ -77,7 +77,7 @@ class ExpertEmitter(PractisingEmitter):
         return state._replace(current=state.current._replace(speed=speed))
 
     def rounds(self, state: Starts) -> jax.Array:
-        return jnp.where(state.finished < self.starts, self.haste, 1)
+        return jnp.where(state.finished < self.starts, self.haste, self.actor.turns)
 
     def practice(self, key: jax.Array, state: Starts) -> Practice:
         practice_key, push_key = jax.random.split(key)

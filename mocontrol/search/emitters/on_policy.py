@@ -18,13 +18,13 @@ from mocontrol.search.goals import Goals
 from mocontrol.search.ppo import Ppo, PpoState, Segments
 
 STEPS = 32
-"""Of practice per robot and iteration. The robot goes on from there in the next."""
+"""Of practice per robot and round. The robot goes on from there in the next."""
 
 ROBOTS_PER_GOAL = 8
 AVERAGING = 0.9
 
 WARM_UP = 10
-"""Iterations in which only the values learn, when an actor is new to them."""
+"""Rounds in which only the values learn, when an actor is new to them."""
 
 
 class Learner(NamedTuple):
@@ -36,7 +36,7 @@ class Learner(NamedTuple):
     ended: jax.Array
     """Per robot, whether its next practice is a new episode."""
     age: jax.Array
-    """Iterations since the actor began, or was replaced."""
+    """Rounds since the actor began, or was replaced."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -48,6 +48,7 @@ class OnPolicyEmitter(PractisingEmitter):
         state_size: The length of a robot's state.
         episode_length: A robot starts anew, and a goal changes, about this often.
         fall_cost: A fall costs as much as this loss of reward for ever.
+        turns: Rounds of practice in an iteration.
     """
 
     ppo: Ppo
@@ -57,6 +58,7 @@ class OnPolicyEmitter(PractisingEmitter):
     state_size: int
     episode_length: int
     fall_cost: float
+    turns: int = 1
     name: str = "ppo"
 
     adapts = False
@@ -85,6 +87,9 @@ class OnPolicyEmitter(PractisingEmitter):
         goals = self.goals.sample(key, (count,), parents.top_speed)
         shared = goals if self.goals.size == parents.members.goals.shape[1] else None
         return parents.offspring(self._genotypes(state.average, goals), shared)
+
+    def rounds(self, state: Learner) -> int:
+        return self.turns
 
     def practice(self, key: jax.Array, state: Learner) -> Practice:
         policy = state.ppo.policy

@@ -10,6 +10,6 @@ model's constants fold away as it does, so a planar robot loses its zero terms. 
   `integrators`: a step, in the order of MuJoCo's computation chapter. `forward` and `step`
   put them together.
 - `clearance`: a watch on the collisions that are not computed.
-- `network`, `rollout`: controllers, and whole episodes.
+- `network`, `job`, `rollout`: controllers, and whole episodes.
 - `simulator`: the Python side.
 """

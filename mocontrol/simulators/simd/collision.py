@@ -18,7 +18,7 @@ from mocontrol.simulators.simd.algebra import Vector, choose, cross, unit, vecto
 from mocontrol.simulators.simd.kinematics import Kinematics
 from mocontrol.simulators.simd.pairs import CAPSULE, SPHERE, Pair, Surface
 from mocontrol.simulators.simd.records import Record, Records, look_up, look_up_int
-from mocontrol.simulators.simd.shapes import UP, Geom, low_points, nearest_points
+from mocontrol.simulators.simd.shapes import ON_THE_FLOOR, UP, Geom, low_points, nearest_points
 from mocontrol.simulators.simd.tracer import (
     Int,
     Number,
@@ -31,9 +31,6 @@ from mocontrol.simulators.simd.tracer import (
     where,
 )
 from mocontrol.simulators.simd.tree import Tree
-
-MOST_POINTS = 8
-"""That a geom can offer the floor: the corners of a box."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +98,8 @@ def _frame(normal: Vector, along: Vector | None = None) -> Vector:
 def _floor_contacts(
     tree: Tree, kinematics: Kinematics, pairs: list[Pair], touching: dict[int, Variable]
 ) -> Contacts:
-    dofs, records = _chain(tree, pairs[0].second), Records(MOST_POINTS * len(pairs))
+    dofs = _chain(tree, pairs[0].second)
+    records = Records(sum(ON_THE_FLOOR[tree.mj.geom_type[pair.second]] for pair in pairs))
 
     def add_points(pair: Pair, geom: Geom, level: Number) -> None:
         for low in low_points(geom):

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
-import hashlib
 import math
-import os
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +11,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from mocontrol.caches import cache_folder
+from mocontrol.caches import cached
 from mocontrol.simulators.simd.tracer import Int, Trace, trace
 
 llvm.initialize_all_targets()
@@ -56,6 +52,7 @@ def optimised(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     module = llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     passes = llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
     passes.add_sroa_pass()
     passes.add_sccp_pass()
     passes.add_aggressive_dce_pass()
@@ -65,23 +62,13 @@ def optimised(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
 
 
 def _object_code(written: Trace, target: Target) -> bytes:
-    """From the cache if it is there and whole, or else compiled and put there."""
-    source, folder = str(written.module), cache_folder("simd")
-    name = hashlib.sha256(f"{llvmlite.__version__} {target} {source}".encode()).hexdigest()
-    if folder:
-        with contextlib.suppress(OSError):
-            stored = (folder / name).read_bytes()
-            checksum, code = stored[:32], stored[32:]
-            if hashlib.sha256(code).digest() == checksum:
-                return code
-    machine = target.machine()
-    code = machine.emit_object(optimised(source, machine))
-    if folder:
-        with contextlib.suppress(OSError):
-            draft = folder / f".{secrets.token_hex(8)}"
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            os.replace(draft, folder / name)
-    return code
+    source = str(written.module)
+
+    def compiled() -> bytes:
+        machine = target.machine()
+        return bytes(machine.emit_object(optimised(source, machine)))
+
+    return cached("simd", f"{llvmlite.__version__} {target} {source}", compiled)
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:

@@ -5,6 +5,7 @@ So it reads a genotype as it is stored, and lanes that share one read it from th
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 from mocontrol.simulators.simd.algebra import maximum
@@ -22,8 +23,22 @@ REGISTERS = 8
 """Sums that are built up side by side, so that none waits for its last addition."""
 
 
+@dataclass(frozen=True)
+class Genotype:
+    """Genes in memory, `stride` floats apart."""
+
+    first: Pointer
+    stride: int
+
+    def __add__(self, genes: Int | int) -> Genotype:
+        return Genotype(self.first + genes * self.stride, self.stride)
+
+    def load(self, count: int) -> Floats:
+        return self.first.load(count, self.stride)
+
+
 def evaluate_network(
-    sizes: tuple[int, ...], genotype: Pointer, inputs: Pointer, outputs: Pointer
+    sizes: tuple[int, ...], genotype: Genotype, inputs: Pointer, outputs: Pointer
 ) -> None:
     """The last layer's values before tanh. `inputs` and `outputs` have one number to a row."""
     width, stride = lane_count(), lane_count()
@@ -39,7 +54,7 @@ def evaluate_network(
 
 
 def _weighted_sums(
-    kernel: Pointer, shape: tuple[int, int], count: int, inputs: Pointer, stride: int
+    kernel: Genotype, shape: tuple[int, int], count: int, inputs: Pointer, stride: int
 ) -> Floats:
     """`count` units of a layer. Its bias is the row after its kernel."""
     fan_in, units = shape
@@ -48,8 +63,8 @@ def _weighted_sums(
         return (inputs + row * stride).load(1).spread(count) * (kernel + row * units).load(count)
 
     # A narrow layer fills few registers, so several rows take turns. Their number is the same on
-    # every CPU, and so is the rounding.
-    turns = min(max(1, 128 // count), 4, fan_in)
+    # every processor, and so is the rounding.
+    turns = min(max(1, 128 // units), 4, fan_in)
     sums = [Variable(term(turn)) for turn in range(turns)]
     with loop(fan_in // turns - 1) as each:
         for turn, partial in enumerate(sums):

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from mocontrol.policy import Network
-from mocontrol.robots.model import Model
 from mocontrol.simulators.episodes import ABSURD
 from mocontrol.simulators.simd.algebra import Vector, choose, clip, tanh, vector
+from mocontrol.simulators.simd.job import Job, Packing
 from mocontrol.simulators.simd.layout import Layout
-from mocontrol.simulators.simd.machine import Kernel, Target
 from mocontrol.simulators.simd.network import evaluate_network
-from mocontrol.simulators.simd.step import Step
 from mocontrol.simulators.simd.tracer import (
     Int,
     Mask,
@@ -36,54 +33,20 @@ PARKING_HEIGHT = 10.0
 """A lane with no episode left holds its robot this far up, where it makes no contact."""
 
 
-class Job(NamedTuple):
-    """The kernel's arguments. Threads that share `tickets` share the episodes between them."""
-
-    step: Pointer
-    step_scratch: Pointer
-    tickets: Pointer
-    genotypes: Pointer
-    starts: Pointer
-    noise: Pointer
-    results: Pointer
-    """`[episodes, Rollout.result.size]`"""
-    records: Pointer
-    """`[recorded, length, Rollout.record.size]`"""
-    episodes: Int
-    repeats: Int
-    """Consecutive episodes that share a genotype."""
-    length: Int
-    noisy: Int
-    """How many of the first episodes have noise."""
-    noise_before_tanh: Int
-    recorded: Int
-
-
 class Rollout:
-    def __init__(
-        self, model: Model, network: Network, step: Step, target: Target, *, strict: bool
-    ) -> None:
-        """With `strict`, an episode also ends when its robot overturns."""
-        robot = self._robot = model.robot
-        self._model, self._network, self._block, self._strict = model, network, step.layout, strict
-        self.result = Layout(
-            **dict.fromkeys(("steps", "velocity", "sideways", "height", "power"), 1),
-            **dict.fromkeys(("squared_action", "action_norm", "smoothness"), 1),
-            contacts=len(robot.feet),
-            **dict.fromkeys(("fell", "overturned", "diverged", "strayed"), 1),
-            final=model.state_size,
-        )
-        self.record = Layout(
-            observation=robot.observations,
-            action=robot.actions,
-            **dict.fromkeys(("velocity", "sideways", "height", "power"), 1),
-            contacts=len(robot.feet),
-        )
-        kinds = [Pointer] * Job._fields.index("episodes")
-        self.kernel = Kernel(self.run, kinds + [Int] * (len(Job._fields) - len(kinds)), target)
+    """`block` has the rows that a step works on. If `strict`, overturning ends an episode."""
 
-    def run(self, *arguments: Pointer | Int) -> None:
-        job = Job(*arguments)  # type: ignore[arg-type]
+    def __init__(self, packing: Packing, block: Layout, *, strict: bool) -> None:
+        self._packing, self._block, self._strict = packing, block, strict
+        self._model, self._robot, self._network = (
+            packing.model,
+            packing.model.robot,
+            packing.network,
+        )
+        self.result, self.record = packing.result, packing.record
+
+    def run(self, job: Job, step: Callable[[Pointer], None]) -> None:
+        """`step` advances a block by one control step."""
         lanes = _Lanes(self._block.size, self.result.size, self._robot.actions)
         outputs, noise, record = (
             scratch(rows) for rows in (self._robot.actions, self._robot.actions, self.record.size)
@@ -92,7 +55,7 @@ class Rollout:
             self._refill(job, lanes)
             forever.leave_unless((lanes.busy[0] > 0).any())
             self._think(job, lanes, outputs, noise)
-            self._advance(job, lanes, self._action(job, lanes, outputs, noise), record)
+            self._advance(step, lanes, self._action(job, lanes, outputs, noise), record)
             for lane, episode, age in lanes.each_busy():
                 with when(episode < job.recorded):
                     row = job.records + (episode * job.length + age) * self.record.size
@@ -139,7 +102,7 @@ class Rollout:
         for motor in range(motors):
             noise[motor] = 0.0
         for lane, episode, age in lanes.each_busy():
-            genotype = job.genotypes + episode // job.repeats * network.genes
+            genotype = self._packing.genotype(job, episode // job.repeats)
             evaluate_network(network.sizes, genotype, inputs + lane, outputs + lane)
             with when(episode < job.noisy):
                 _copy_in(job.noise + (episode * job.length + age) * motors, noise + lane, motors)
@@ -155,7 +118,9 @@ class Rollout:
         ]
         return vector(where(busy, action * self._robot.action_limit, 0.0) for action in actions)
 
-    def _advance(self, job: Job, lanes: _Lanes, action: Vector, record: Pointer) -> None:
+    def _advance(
+        self, step: Callable[[Pointer], None], lanes: _Lanes, action: Vector, record: Pointer
+    ) -> None:
         """Take the step, add it to the totals, and mark the episodes that it ends."""
         robot, layout, block = self._robot, self._block, lanes.block
         # Every step starts at x = y = 0, where float32 measures its progress best.
@@ -164,7 +129,7 @@ class Rollout:
         moving = range(layout["guess"].stop)
         before, previous = vector(block[row] for row in moving), lanes.previous_action()
         layout.store(block, action=action)
-        job.step.call(job.step_scratch, block, Int(1))
+        step(block)
 
         after = vector(block[row] for row in moving)
         size = abs(np.r_[after[: self._model.state_size], action]).sum()

@@ -15,8 +15,8 @@ from mocontrol.simulators.simd.pairs import BOX, CAPSULE, CYLINDER, SPHERE
 from mocontrol.simulators.simd.tracer import Mask, is_constant, where
 from mocontrol.simulators.simd.tree import Tree
 
-ON_THE_FLOOR = (SPHERE, CAPSULE, CYLINDER, BOX)
-"""The shapes whose contacts with the floor are computed."""
+ON_THE_FLOOR = {SPHERE: 1, CAPSULE: 2, CYLINDER: 4, BOX: 8}
+"""The shapes whose contacts with the floor are computed, and how many `low_points` each has."""
 
 ON_EACH_OTHER = (SPHERE, CAPSULE)
 

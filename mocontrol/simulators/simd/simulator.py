@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
 from mocontrol.policy import Network
 from mocontrol.robots.model import Model
 from mocontrol.simulators import usable_cores
-from mocontrol.simulators.episodes import Episodes, Request, Totals, Trajectories
-from mocontrol.simulators.simd.coverage import Pairs
-from mocontrol.simulators.simd.machine import Target, aligned_zeros
-from mocontrol.simulators.simd.rollout import Job, Rollout
+from mocontrol.simulators.episodes import Episodes, Request
+from mocontrol.simulators.simd.job import ARGUMENTS, Job, Packing
+from mocontrol.simulators.simd.machine import Kernel, Target, aligned_zeros
+from mocontrol.simulators.simd.rollout import Rollout
 from mocontrol.simulators.simd.step import Step, Watch
+from mocontrol.simulators.simd.tracer import Int, Pointer
 
 
 class SimdSimulator:
     """An episode in which a watched pair may have touched ends there, and is marked `strayed`."""
 
-    on_device = False
+    on_device = traceable = False
 
     def __init__(
         self,
@@ -32,10 +34,11 @@ class SimdSimulator:
         target: Target | None = None,
     ) -> None:
         self.model, self.dt, self.mass, self.rest = model, model.dt, model.mass, model.rest
-        self.target, self.pairs = target or Target.host(), Pairs.of(model.mj)
+        self.target = target or Target.host()
         self._stop_overturned, self._cores = stop_overturned, cores or usable_cores()
-        self.step = Step(model, self.target, self.pairs, watch)
-        self._rollouts: dict[Network, Rollout] = {}
+        self.step = Step(model, watch)
+        self.step_kernel = Kernel(self.step.step_blocks, [Pointer, Int], self.target)
+        self._kernels: dict[Network, tuple[Packing, Kernel]] = {}
         self._compiling = threading.Lock()
 
     def step_once(self, states: np.ndarray, actions: np.ndarray) -> dict[str, np.ndarray]:
@@ -46,76 +49,32 @@ class SimdSimulator:
         rows[:count, layout["action"]] = actions
         blocks = aligned_zeros(len(rows) // width, layout.size, width)
         blocks[:] = rows.reshape(-1, width, layout.size).swapaxes(1, 2)
-        self.step.kernel(blocks, len(blocks))
+        self.step_kernel(blocks, len(blocks))
         return layout.split(blocks.swapaxes(1, 2).reshape(-1, layout.size)[:count])
 
     def run(self, network: Network, request: Request) -> Episodes:
-        with self._compiling:
-            if network not in self._rollouts:
-                self._rollouts[network] = Rollout(
-                    self.model, network, self.step, self.target, strict=self._stop_overturned
-                )
-        rollout, count, length = self._rollouts[network], len(request.starts), request.length
-        genotypes, starts = (
-            np.ascontiguousarray(rows, np.float32) for rows in (request.genotypes, request.starts)
-        )
-        noise = np.zeros((0, length, network.sizes[-1]), np.float32)
-        if request.noise is not None:
-            noise = np.ascontiguousarray(request.noise, np.float32)
-        # The kernel trusts these shapes, and would read outside the arrays.
-        assert genotypes.shape[1:] == (network.genes,) and count % len(genotypes) == 0
-        assert starts.shape[1:] == (self.model.state_size,) and length > 0
-        assert noise.shape[1:] == (length, network.sizes[-1])
-        results = np.zeros((count, rollout.result.size), np.float32)
-        records = np.zeros((request.recorded, length, rollout.record.size), np.float32)
-        arguments = {
-            "step": self.step.kernel.address,
-            "tickets": np.zeros(1, np.int64),
-            "genotypes": genotypes,
-            "starts": starts,
-            "noise": noise,
-            "results": results,
-            "records": records,
-            "episodes": count,
-            "repeats": count // len(genotypes),
-            "length": length,
-            "noisy": len(noise),
-            "noise_before_tanh": int(request.noise_before_tanh),
-            "recorded": request.recorded,
-        }
+        packing, kernel = self._compiled(network)
+        arrays = packing.arrays(request)
+        job = Job(tickets=np.zeros(1, np.int64), **arrays, **packing.counts(request))  # type: ignore[arg-type]
 
         def work(_: int) -> None:
-            own = arguments | {"step_scratch": self.step.kernel.new_scratch()}
-            rollout.kernel(*(own[name] for name in Job._fields))  # type: ignore[arg-type]
+            kernel(self.step_kernel.address, self.step_kernel.new_scratch(), *job)  # type: ignore[arg-type]
 
-        threads = min(self._cores, -(-count // self.target.width))
+        threads = min(self._cores, -(-len(request.starts) // self.target.width))
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(work, range(threads)))
+        return packing.episodes(request.starts, arrays["results"], arrays["records"])
 
-        result = rollout.result.split(results)
-        totals = Totals(**_columns(result, Totals._fields))
-        flags = {
-            name: result[name][:, 0] > 0 for name in ("fell", "overturned", "diverged", "strayed")
-        }
-        trajectories = None
-        if request.recorded:
-            first = slice(request.recorded)
-            record = rollout.record.split(records)
-            trajectories = self._trajectories(record, starts[first], totals.steps[first])
-        return Episodes(totals=totals, final=result["final"], trajectories=trajectories, **flags)
+    def _compiled(self, network: Network) -> tuple[Packing, Kernel]:
+        """It calls the step through a pointer, so one compiled step serves every network."""
+        with self._compiling:
+            if network not in self._kernels:
+                packing = Packing(self.model, network)
+                rollout = Rollout(packing, self.step.layout, strict=self._stop_overturned)
 
-    def _trajectories(
-        self, record: dict[str, np.ndarray], starts: np.ndarray, steps: np.ndarray
-    ) -> Trajectories:
-        first = self.model.robot.observe(*self.model.split(starts)[:2])
-        return Trajectories(
-            observation=np.concatenate([first[:, None], record["observation"]], axis=1),
-            action=record["action"],
-            lived=np.arange(record["action"].shape[1]) < steps[:, None],
-            **_columns(record, ("velocity", "sideways", "height", "power", "contacts")),
-        )
+                def episodes(step: Pointer, step_scratch: Pointer, *job: Any) -> None:
+                    rollout.run(Job(*job), lambda block: step.call(step_scratch, block, Int(1)))
 
-
-def _columns(fields: dict[str, np.ndarray], names: tuple[str, ...]) -> dict[str, np.ndarray]:
-    """Without their last axis, but for `contacts`, which has one entry for each foot."""
-    return {name: fields[name] if name == "contacts" else fields[name][..., 0] for name in names}
+                kernel = Kernel(episodes, [Pointer, Pointer, *ARGUMENTS], self.target)
+                self._kernels[network] = packing, kernel
+            return self._kernels[network]

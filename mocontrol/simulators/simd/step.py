@@ -15,7 +15,6 @@ from mocontrol.simulators.simd.forward import Forward, State, forward
 from mocontrol.simulators.simd.integrators import integrate
 from mocontrol.simulators.simd.kinematics import Kinematics
 from mocontrol.simulators.simd.layout import Layout
-from mocontrol.simulators.simd.machine import Kernel, Target
 from mocontrol.simulators.simd.tracer import Int, Number, Pointer, Variable, Variables, loop
 from mocontrol.simulators.simd.tree import Tree
 
@@ -24,7 +23,7 @@ Watch = Literal["always", "control steps"]
 
 
 class Step:
-    """The kernel `(blocks, count)` steps `count` blocks of `layout` in place.
+    """Its methods are traced, and step blocks of `layout` in place.
 
     Attributes:
         layout: The rows of a block. `guess` is the solver's warm start, and `action` the input.
@@ -33,9 +32,9 @@ class Step:
             touched.
     """
 
-    def __init__(self, model: Model, target: Target, pairs: Pairs, watch: Watch) -> None:
-        mj, self._model, self._pairs, self._watch = model.mj, model, pairs, watch
-        self._tree = Tree(mj)
+    def __init__(self, model: Model, watch: Watch) -> None:
+        mj, self._model, self._watch = model.mj, model, watch
+        self._tree, self._pairs = Tree(mj), Pairs.of(mj)
         self.layout = Layout(
             qpos=mj.nq,
             qvel=mj.nv,
@@ -47,13 +46,12 @@ class Step:
             strayed=1,
             power=1,
         )
-        self.kernel = Kernel(self.step_blocks, [Pointer, Int], target)
 
     def step_blocks(self, blocks: Pointer, count: Int) -> None:
         with loop(count) as each:
-            self._step(blocks.row(each.index * self.layout.size))
+            self.step_block(blocks.row(each.index * self.layout.size))
 
-    def _step(self, block: Pointer) -> None:
+    def step_block(self, block: Pointer) -> None:
         tree, robot, layout = self._tree, self._model.robot, self.layout
         parts = [Variables(layout.load(block, name)) for name in State._fields]
         guess, action = Variables(layout.load(block, "guess")), layout.load(block, "action")

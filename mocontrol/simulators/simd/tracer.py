@@ -34,7 +34,7 @@ class Trace:
         self.name, self.width, self.module = name, width, ir.Module()
         kinds = [Pointer, *arguments]
         signature = ir.FunctionType(ir.VoidType(), [kind.llvm_type for kind in kinds])  # type: ignore[attr-defined]
-        function = ir.Function(self.module, signature, name)
+        self.function = function = ir.Function(self.module, signature, name)
         function.args[0].add_attribute("noalias")
         self.prologue = ir.IRBuilder(function.append_basic_block())
         self.builder = ir.IRBuilder(function.append_basic_block())
@@ -232,8 +232,16 @@ class Pointer:
     def __add__(self, floats: Int | int) -> Pointer:
         return Pointer(builder().gep(self.value, [_integer(floats)], source_etype=_FLOAT))
 
-    def load(self, width: int) -> Floats:
-        return Floats(builder().load(self.value, align=4, typ=ir.VectorType(_FLOAT, width)))
+    def load(self, width: int, stride: int = 1) -> Floats:
+        """`width` floats, each `stride` after the last."""
+        kind = ir.VectorType(_FLOAT, width)
+        if stride == 1:
+            return Floats(builder().load(self.value, align=4, typ=kind))
+        gathered = ir.Constant(kind, None)
+        for at in range(width):
+            x = builder().load((self + at * stride).value, align=4, typ=_FLOAT)
+            gathered = builder().insert_element(gathered, x, _INT(at))
+        return Floats(gathered)
 
     def store(self, x: Number) -> None:
         builder().store(*_vectors(x), self.value, align=4)

@@ -1,0 +1,271 @@
+"""The phases of an iteration, as pure functions over interchangeable parts. `loop` runs them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mocontrol.errors import InputError
+from mocontrol.policy import Array
+from mocontrol.search.archive import Archive
+from mocontrol.search.buffer import transitions
+from mocontrol.search.container import Container, Solutions
+from mocontrol.search.emitters.base import Emitter, Offspring, Parents, Practice, PractisingEmitter
+from mocontrol.search.emitters.confirmation import ConfirmationEmitter, erratic, shortlist
+from mocontrol.search.emitters.reevaluation import ReservingEmitter
+from mocontrol.search.evaluation import Evaluation, Experience
+from mocontrol.search.shares import Shares, running_success
+from mocontrol.search.state import Keys, State
+from mocontrol.search.td3 import TD3
+
+ORIGINS = ("unknown", "initial", "inherited")
+"""Where a solution can come from, besides an emitter."""
+
+
+class Initial(NamedTuple):
+    """Initial solutions, to evaluate instead of offspring."""
+
+    genotypes: jax.Array
+    """One for each offspring."""
+    origins: jax.Array
+
+
+class Search:
+    """An algorithm: a container to breed from, and emitters with their shares of a batch.
+
+    Args:
+        batch_size: Episodes per iteration.
+        passive: The archive that is reported, if the container is not one.
+        td3: The learner, if an emitter needs one.
+        replayed: How many of a batch's first episodes go to its buffer. By default, all.
+        adaptive: Move offspring to the emitters that succeed most.
+        overlap: Train on the buffer as it was before the iteration, so beside the evaluation.
+        speed_per_score: Turns the first score into the unit of its reward.
+    """
+
+    def __init__(
+        self,
+        container: Container,
+        emitters: Sequence[tuple[Emitter, float]],
+        *,
+        batch_size: int,
+        genes: int,
+        objectives: int,
+        passive: Archive | None = None,
+        td3: TD3 | None = None,
+        replayed: int | None = None,
+        adaptive: bool = False,
+        overlap: bool = False,
+        speed_per_score: float = 1.0,
+    ) -> None:
+        archive = passive or container
+        assert isinstance(archive, Archive)
+        self.container, self.archive, self.td3 = container, archive, td3
+        self.batch_size, self.genes, self.objectives = batch_size, genes, objectives
+        self.overlap, self.speed_per_score = overlap, speed_per_score
+        # Simulators give noise, and records, to the first episodes of a batch.
+        noisy_first = sorted(emitters, key=lambda entry: not entry[0].noisy)
+        self.shares = Shares(noisy_first, batch_size, adaptive=adaptive)
+        self.emitters = self.shares.emitters
+        self.origins = (*ORIGINS, *(emitter.name for emitter in self.emitters))
+        if twice := [name for name in self.origins if self.origins.count(name) > 1]:
+            raise InputError(f"The emitter name {twice[0]!r} is taken. Give each its own `name`.")
+        self.offspring = len(self.shares.episodes)
+        self.replayed = min(replayed or batch_size, batch_size) if td3 else 0
+        self.practising = [each for each in self.emitters if isinstance(each, PractisingEmitter)]
+        confirming = np.array([isinstance(each, ConfirmationEmitter) for each in self.emitters])
+        self._confirming = np.repeat(confirming, self.shares.counts)
+        """Per offspring, whether it is a newcomer that is being confirmed."""
+
+    def init(self, key: jax.Array) -> State:
+        key, learner_key, *emitter_keys = jax.random.split(key, 2 + len(self.emitters))
+        empty = partial(
+            Solutions.empty,
+            genes=self.genes,
+            goal=self.td3.goals.size if self.td3 else 0,
+            objectives=self.objectives,
+            dimensions=self.archive.centroids.shape[1],
+        )
+        return State(
+            key=key,
+            members=empty(self.container.capacity),
+            passive=None if self.archive is self.container else empty(self.archive.capacity),
+            waiting=empty(self._confirming.sum()) if self._confirming.any() else None,
+            learner=self.td3.init(learner_key) if self.td3 else None,
+            buffer=self.td3.buffer.init() if self.td3 else None,
+            emitters={
+                emitter.name: emitter.init(key)
+                for emitter, key in zip(self.emitters, emitter_keys, strict=True)
+            },
+            acceptance=jnp.zeros(len(self.emitters)),
+            success=jnp.ones(len(self.emitters)),
+            diverged=jnp.int32(0),
+            critic_failures=jnp.int32(0),
+        )
+
+    def parents(self, state: State) -> Parents:
+        members = state.members
+        best = jnp.where(members.valid, members.scores[:, 0], 0).max()
+        return Parents(
+            container=self.container,
+            members=members,
+            learner=state.learner,
+            buffer=state.buffer,
+            waiting=state.waiting,
+            top_speed=self.speed_per_score * best,
+        )
+
+    def given(self, state: State, initial: Initial) -> Offspring:
+        """The initial solutions as a batch."""
+        parents, goals, count = self.parents(state), None, len(initial.genotypes)
+        if self.td3:
+            goals = self.td3.goals.sample(Keys.of(state).generate, (count,), parents.top_speed)
+        made = parents.offspring(initial.genotypes, goals)
+        solutions = made.solutions._replace(origins=initial.origins)
+        return made._replace(solutions=solutions, initial=jnp.ones(count, bool))
+
+    def ask(self, index: int, state: State) -> Offspring:
+        """The offspring of one emitter."""
+        emitter, count = self.emitters[index], int(self.shares.asked[index])
+        parents = replace(self.parents(state), needed=self.shares.current(state.success)[index])
+        key = jax.random.fold_in(Keys.of(state).generate, index)
+        offspring = emitter.ask(key, state.emitters[emitter.name], parents, count)
+        if not isinstance(offspring, Offspring):
+            offspring = parents.offspring(offspring)
+        if (shape := offspring.solutions.genotypes.shape) != (count, self.genes):
+            raise InputError(
+                f"The emitter {emitter.name!r} was asked for {count} genotypes of {self.genes} "
+                f"genes, but gave an array of shape {shape}."
+            )
+        own = offspring.solutions
+        known = (own.episodes > 0) | (own.origins > 0)
+        origins = jnp.where(known, own.origins, len(ORIGINS) + index)
+        return offspring._replace(solutions=own._replace(origins=origins))
+
+    def batch(self, state: State, made: Sequence[Offspring]) -> Offspring:
+        """What is used of each emitter's offspring, together."""
+        batch: Offspring = jax.tree.map(lambda *parts: jnp.concatenate(parts), *made)
+        if self.shares.adaptive:
+            _, places = self.shares.layout(self.shares.current(state.success))
+            batch = jax.tree.map(lambda rows: rows[places], batch)
+        return batch
+
+    def store(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
+        if not self.td3 or not state.buffer or not evaluation.experience:
+            return state
+        settings, experience = self.td3.settings, evaluation.experience
+        goals = offspring.solutions.goals[self.shares.rows[: self.replayed]]
+        new = transitions(experience, goals, settings.n_step, settings.discount)
+        keep = experience.lived & _finite(evaluation)[: self.replayed, None]
+        return state._replace(buffer=self.td3.buffer.add(state.buffer, new, keep))
+
+    def train(self, state: State) -> State:
+        if not self.td3 or not state.learner or not state.buffer:
+            return state
+        learner, finite = self.td3.train(
+            Keys.of(state).train, state.learner, state.buffer, self.parents(state).top_speed
+        )
+        return state._replace(learner=learner, critic_failures=state.critic_failures + ~finite)
+
+    def rounds(self, index: int, state: State) -> jax.Array | int:
+        """Of practice in this iteration, for one of the emitters that practise."""
+        emitter = self.practising[index]
+        return emitter.rounds(state.emitters[emitter.name])
+
+    def practice(self, index: int, state: State, turn: Array) -> tuple[jax.Array, Practice]:
+        """The arguments of `World.rehearse`, in the round `turn`."""
+        emitter, keys = self.practising[index], Keys.of(state).of_round(index, turn)
+        return keys.rehearse, emitter.practice(keys.practice, state.emitters[emitter.name])
+
+    def learn(
+        self, index: int, state: State, turn: Array, practice: Practice, experience: Experience
+    ) -> dict[str, Any]:
+        """The emitter's next state, by its name."""
+        emitter, key = self.practising[index], Keys.of(state).of_round(index, turn).learn
+        own = state.emitters[emitter.name]
+        return {emitter.name: emitter.learn(key, own, self.parents(state), practice, experience)}
+
+    def add(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
+        keys, evaluated = Keys.of(state), self._evaluated(offspring.solutions, evaluation)
+        # A member that was evaluated again leaves its slot, and competes with its mean figures.
+        leaving = jnp.where(offspring.slots < 0, self.container.capacity, offspring.slots)
+        staying = state.members.valid.at[leaving].set(False, mode="drop")
+        if state.waiting is not None:
+            best = jnp.where(state.members.valid, state.members.scores[:, 0], 0).max()
+            unsteady = erratic(evaluated, evaluation, self.shares.rows, best) & ~offspring.initial
+            unsteady &= staying.any()  # The last members are needed as parents.
+            evaluated = evaluated._replace(valid=evaluated.valid & ~unsteady)
+        unproven = (offspring.slots < 0) & ~offspring.initial & ~self._confirming
+        on_probation = unproven & (state.waiting is not None)
+        container_key, passive_key = jax.random.split(keys.add)
+        members, accepted = self.container.insert(
+            container_key,
+            state.members._replace(valid=staying),
+            evaluated._replace(valid=evaluated.valid & ~on_probation),
+        )
+        passive, waiting = state.passive, state.waiting
+        if passive is not None:
+            offered = evaluated._replace(valid=accepted)
+            passive, _ = self.archive.insert(passive_key, passive, offered)
+        if waiting is not None:
+            newcomers = evaluated._replace(valid=evaluated.valid & on_probation)
+            rows = shortlist(self.archive, members, newcomers, len(waiting.valid))
+            waiting = newcomers.take(rows)
+            accepted = accepted.at[rows].max(waiting.valid)
+        return self._tell(state, evaluated, accepted, was_bred=~offspring.initial.any())._replace(
+            key=keys.next,
+            members=members,
+            passive=passive,
+            waiting=waiting,
+            diverged=state.diverged + (~_finite(evaluation)).sum(),
+        )
+
+    def _evaluated(self, solutions: Solutions, evaluation: Evaluation) -> Solutions:
+        """With the means of their figures, over these episodes and any earlier ones."""
+        rows, episodes = self.shares.rows, solutions.episodes + self.shares.episodes
+
+        def mean(earlier: jax.Array, new: jax.Array) -> jax.Array:
+            earlier = jnp.where(solutions.episodes[:, None] > 0, earlier, 0)
+            return (solutions.episodes[:, None] * earlier).at[rows].add(new) / episodes[:, None]
+
+        scores = mean(solutions.scores, evaluation.scores)
+        descriptors = mean(solutions.descriptors, evaluation.descriptors)
+        sums = scores.sum(1) + descriptors.sum(1) + solutions.genotypes.sum(1)
+        valid = solutions.valid & jnp.isfinite(sums)
+        return solutions._replace(
+            scores=scores, descriptors=descriptors, episodes=episodes, valid=valid
+        )
+
+    def _tell(
+        self, state: State, evaluated: Solutions, accepted: jax.Array, *, was_bred: jax.Array
+    ) -> State:
+        """Give each emitter its own offspring back. Initial solutions are nobody's."""
+        counts = self.shares.current(state.success)
+        owners, places = self.shares.layout(counts)
+        # Rows that were asked for and not used come back as not valid.
+        rows = jnp.full(self.shares.asked.sum(), -1).at[places].set(jnp.arange(len(places)))
+        ends, states = np.cumsum(self.shares.asked)[:-1], {}
+        for emitter, own in zip(self.emitters, jnp.split(rows, ends), strict=True):
+            offspring, before = evaluated.take(own), state.emitters[emitter.name]
+            offspring = offspring._replace(valid=offspring.valid & (own >= 0))
+            after = emitter.tell(before, offspring, accepted[own] & (own >= 0))
+            # A reserve ignores initial solutions by itself, and is too large to copy each time.
+            if not isinstance(emitter, ReservingEmitter):
+                after = jax.tree.map(partial(jnp.where, was_bred), after, before)
+            states[emitter.name] = after
+        acceptance = jnp.zeros(len(counts)).at[owners].add(accepted & was_bred) / counts
+        return state._replace(
+            emitters=states,
+            acceptance=acceptance,
+            success=jnp.where(was_bred, running_success(state.success, acceptance), state.success),
+        )
+
+
+def _finite(evaluation: Evaluation) -> jax.Array:
+    return jnp.isfinite(evaluation.scores).all(1) & jnp.isfinite(evaluation.descriptors).all(1)

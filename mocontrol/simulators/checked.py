@@ -1,0 +1,162 @@
+"""Each fast simulator, built for a model and held to MuJoCo on it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mocontrol.errors import MocontrolError, first_line, out_of_memory
+from mocontrol.policy import Network
+from mocontrol.robots.model import Model
+from mocontrol.simulators import parity, usable_cores
+from mocontrol.simulators.episodes import Simulator
+from mocontrol.simulators.simd.coverage import Pairs, converges, uncovered
+from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.simd.step import Watch
+from mocontrol.simulators.simplified import simplified
+from mocontrol.simulators.trial import Trial
+
+MJX_TOLERANCE = 10 * parity.TOLERANCE
+"""It stops its solver early."""
+
+EPISODES_PER_CORE = 64
+"""Enough to time the CPU, whose rate does not grow with the batch."""
+
+
+class Unfit(Exception):
+    """Why a simulator gives way. The message follows its name."""
+
+
+@dataclass(frozen=True)
+class Checked:
+    name: str
+    simulator: Simulator
+    error: float
+    """In `qpos`, as `parity.error`."""
+    trial: Trial
+    notes: list[str] = field(default_factory=list)
+    """What it leaves out, in sentences for the user."""
+    copies: int = 1
+    """How many devices will each do what the trial has one do."""
+
+    def steps_per_second(self) -> float:
+        with _giving_way():
+            return self.copies * self.trial.steps_per_second(self.simulator)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Purpose:
+    """What a simulator is wanted for. Its methods are named for the simulators, and raise `Unfit`.
+
+    Attributes:
+        episodes: In one of this process's batches.
+        devices: This process's accelerators.
+    """
+
+    model: Model
+    network: Network
+    stop_overturned: bool = False
+    watch: Watch = "always"
+    episodes: int = 0
+    devices: Sequence[Any] = ()
+
+    def simd(self) -> Checked:
+        notes = self._traced_coverage()
+        simulator = SimdSimulator(
+            self.model, stop_overturned=self.stop_overturned, watch=self.watch
+        )
+        episodes = min(self.episodes, EPISODES_PER_CORE * usable_cores())
+        trial = Trial(self.model, self.network, episodes)
+        return Checked("simd", simulator, _error(trial, simulator, parity.TOLERANCE), trial, notes)
+
+    def cuda(self) -> Checked:
+        if not self.devices or not is_nvidia(self.devices[0]):
+            raise Unfit("needs an NVIDIA GPU, and JAX has found none")
+        from mocontrol.simulators.cuda.simulator import CudaSimulator
+
+        notes = self._traced_coverage()
+        with _giving_way():
+            simulator = CudaSimulator(
+                self.model,
+                self.network,
+                self.devices,
+                stop_overturned=self.stop_overturned,
+                watch=self.watch,
+            )
+            trial = Trial(self.model, self.network, self.episodes, self.devices)
+            error = _error(trial, simulator, parity.TOLERANCE)
+        return Checked("cuda", simulator, error, trial, notes)
+
+    def brax(self) -> Checked:
+        """For the model, or else for a simpler one."""
+        from mocontrol.simulators.compiled import CompiledSimulator
+        from mocontrol.simulators.physics import Unsupported, supported_physics
+
+        model, notes = self.model, _solver_notes(self.model)
+        try:
+            physics = supported_physics(model)
+        except Unsupported as refusal:
+            model, dropped = simplified(model)
+            try:
+                physics = supported_physics(model)
+            except Unsupported as reason:
+                raise Unfit(str(reason)) from None
+            left_out = ", ".join(dropped or ["its sensors"])
+            notes.append(
+                f"Since brax {refusal}, the search leaves out {left_out}. "
+                "Verification has them all."
+            )
+        simulator = CompiledSimulator(physics, stop_overturned=self.stop_overturned)
+        copies = len(self.devices) or 1
+        with _giving_way():
+            trial = Trial(model, self.network, self.episodes // copies, self.devices[:1])
+            error = _error(trial, simulator, MJX_TOLERANCE)
+        return Checked("brax", simulator, error, trial, notes, copies)
+
+    def _traced_coverage(self) -> list[str]:
+        """Notes on what the equations of `simd` and `cuda` leave out, if they take the model."""
+        mj, notes = self.model.mj, []
+        if missing := uncovered(mj):
+            raise Unfit(f"does not cover {', '.join(missing)}")
+        feet = {geom for foot in self.model.foot_geoms for geom in foot}
+        if watched := Pairs.of(mj).watched:
+            if any(pair.with_floor and pair.second in feet for pair in watched):
+                raise Unfit("does not cover feet that are meshes or ellipsoids")
+            notes.append(
+                f"The search leaves out the contacts of {len(watched)} pairs of geoms, such as "
+                "boxes against each other. It counts such a touch as a fall. Verification has "
+                "them all."
+            )
+        return notes + _solver_notes(self.model)
+
+
+def is_nvidia(device: Any) -> bool:
+    return "cuda" in device.client.platform_version.lower()
+
+
+def _solver_notes(model: Model) -> list[str]:
+    if converges(model.mj):
+        return []
+    return ["The search solves contacts fully, where the model's own solver stops early."]
+
+
+def _error(trial: Trial, simulator: Simulator, tolerance: float) -> float:
+    error = trial.error(simulator)
+    if error is None:
+        raise Unfit("cannot tell that this robot's parts are clear of each other")
+    if error > tolerance:
+        raise Unfit(f"differs from MuJoCo on this model, by {error:.1g} in one step")
+    return error
+
+
+@contextlib.contextmanager
+def _giving_way() -> Iterator[None]:
+    """A device's failures as `Unfit`. XLA reports its own as either of the built-in kinds."""
+    try:
+        yield
+    except (MocontrolError, RuntimeError, ValueError) as error:
+        if out_of_memory(error):
+            raise Unfit("ran out of the device's memory") from error
+        raise Unfit(f"did not run ({first_line(error)})") from error
