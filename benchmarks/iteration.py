@@ -9,30 +9,27 @@ from __future__ import annotations
 
 import argparse
 import json
-import statistics
 import subprocess
-from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from workload import peak_bytes, prepare, timed
+from workload import peak_bytes, prepare
 
+from mocontrol.benchmark.timing import timed
 from mocontrol.hardware.devices import Hardware
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.networks import product
-from mocontrol.search.state import State
 from mocontrol.settings.resolve import parse_overrides
-from mocontrol.training.engine import Engine, fetch
+from mocontrol.training.engine import Engine
 
 
 def product_rate(bfloat16: bool) -> float:
     """FLOP/s of one large product, about the most that XLA gets from this device."""
     matrix, dtype = jnp.ones((2048, 2048)), jnp.bfloat16 if bfloat16 else jnp.float32
     multiply = jax.jit(lambda a: product(a, a, dtype))
-    return 2 * 2048**3 / timed(lambda: multiply(matrix), 9)
+    return 2 * 2048**3 / timed(multiply, matrix, tries=10).seconds
 
 
 def learning_flops(engine: Engine) -> tuple[float, float]:
@@ -55,44 +52,11 @@ def learning_flops(engine: Engine) -> tuple[float, float]:
     return training, mutants * s.gradient_steps * climb
 
 
-def phases(engine: Engine, state: State) -> list[tuple[str, float, float | None]]:
-    """Each phase alone: its name, its seconds, and the seconds of its bare products."""
-    search, breed = engine.search, engine.initial(None)
-    offspring, request = engine.generate(state, breed)
-    mutation = timed(lambda: engine.generate(state, breed), 3, warm=False)
-    if not engine.simulator.on_device:
-        request = fetch(request)
-    physics = timed(lambda: engine.simulator.run(engine.task.network, request), 3)
-    training = timed(lambda: engine.train(state), 3)
-
-    episodes = engine.place(engine.simulator.run(engine.task.network, request))
-    speed = np.random.default_rng(1).uniform(-5e5, 5e5, search.batch_size).astype(np.float32)
-    evaluation = engine.task.evaluation(episodes, search.replayed, jnp)
-    evaluation = evaluation._replace(scores=jnp.c_[speed, -speed])  # All on the fronts.
-    states = [state]
-
-    def in_place(method: Callable[..., State]) -> float:
-        step = jax.jit(method, donate_argnums=0)
-        return timed(lambda: states.append(step(states.pop(), offspring, evaluation)) or states, 3)
-
-    assert search.td3
-    rate = product_rate(search.td3.settings.bfloat16)
-    critic_flops, mutation_flops = learning_flops(engine)
-    return [
-        ("physics", physics, None),
-        ("selection and mutation", mutation, mutation_flops / rate),
-        ("critic training", training, critic_flops / rate),
-        ("buffer", in_place(search.store), None),
-        ("insertion", in_place(search.add), None),
-    ]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--robot", default="ant")
-    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument(
         "--qdax", metavar="PYTHON", help="the interpreter of an environment with QDax"
     )
@@ -102,30 +66,30 @@ def main() -> None:
     peer = None
     if arguments.qdax:  # First, while this process has not yet claimed a GPU's memory.
         script = Path(__file__).with_name("qdax_iteration.py")
-        command = [arguments.qdax, str(script), arguments.robot, str(arguments.repeats)]
+        command = [arguments.qdax, str(script), arguments.robot, "2"]
         peer = json.loads(
             subprocess.run(
                 command, check=True, stdout=subprocess.PIPE, text=True
             ).stdout.splitlines()[-1]
         )
 
-    engine, *states = prepare(arguments.robot, parse_overrides(arguments.set))
-    breed = engine.initial(None)
-    whole = timed(
-        lambda: states.append(engine.step(states.pop(), breed)) or states,
-        arguments.repeats,
-        warm=False,
-    )
-    print(f"{arguments.robot} on {Hardware.detect().describe()}, {type(engine.simulator).__name__}")
+    workload = prepare(arguments.robot, parse_overrides(arguments.set))
+    whole, td3 = workload.whole(), workload.engine.search.td3
+    print(f"{arguments.robot} on {Hardware.detect().describe()}, {workload.simulator}")
     print(f"mocontrol: {whole:.2f} s an iteration, peak memory {peak_bytes() / 1e9:.2f} GB")
     if peer:
-        theirs = statistics.median(peer["seconds"])
+        theirs = min(peer["seconds"])
         print(
             f"QDax ({peer['device']}): {theirs:.2f} s, peak host memory "
             f"{peer['peak_bytes'] / 1e9:.2f} GB: {theirs / whole:.2f}x ours"
         )
     print(f"{'phase':<25}{'seconds':>9}{'of iteration':>14}{'bare work':>11}{'of limit':>10}")
-    for name, seconds, bare in phases(engine, states.pop()):
+    assert td3
+    names = "critic training", "selection and mutation"
+    flops = dict(zip(names, learning_flops(workload.engine), strict=True))
+    rate = product_rate(td3.settings.bfloat16)
+    for name, seconds in workload.phases().items():
+        bare = flops.get(name, 0) / rate
         limit = f"{bare:>11.2f}{bare / seconds:>10.0%}" if bare else ""
         print(f"{name:<25}{seconds:>9.3f}{seconds / whole:>14.1%}{limit}")
 

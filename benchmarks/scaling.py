@@ -17,13 +17,9 @@ SIZES = [(128, 256), (1280, 256), (128, 2560)]
 
 
 def measure(cells: int, batch: int) -> None:
-    from workload import peak_bytes, prepare, timed
+    from workload import peak_bytes, prepare
 
-    engine, *states = prepare("ant", BASE | {"cells": cells, "batch_size": batch})
-    breed = engine.initial(None)
-    seconds = timed(
-        lambda: states.append(engine.step(states.pop(), breed)) or states, 2, warm=False
-    )
+    seconds = prepare("ant", BASE | {"cells": cells, "batch_size": batch}).whole()
     print(json.dumps([seconds, peak_bytes() / 1e9]))
 
 

@@ -9,7 +9,7 @@ import typer
 
 from mocontrol import MocontrolError, TrainingInterrupted, __version__
 
-from . import deploy, doctor, experiments, help, init, inventory, pick, train
+from . import benchmark, deploy, doctor, experiments, help, init, inventory, pick, train
 
 app = typer.Typer(
     help="Train a repertoire of walking controllers, pick one, and run it in Gymnasium.",
@@ -54,7 +54,7 @@ _add(experiments.report, "report ant --out ant.html")
 _add(experiments.compare, "compare study --out figures")
 _add(experiments.grid, "grid --out study --robots hopper --algos mome-pgx,mome --seeds 0-4")
 _add(doctor.doctor, "doctor")
-_add(doctor.benchmark, "benchmark ant")
+_add(benchmark.benchmark, "benchmark ant", "benchmark go1.toml --episodes 4096,16384")
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mocontrol.errors import MocontrolError
-from mocontrol.hardware.devices import LIBRARIES
+from mocontrol.hardware.devices import LIBRARIES, nvidia_gpus
 from mocontrol.repertoire import locate, store
 from mocontrol.runtime import video
 
@@ -136,6 +136,7 @@ def _extras() -> list[Finding]:
             f'in your mocontrol checkout, run: pip install ".[{extra}]"',
         )
         for extra, packages in EXTRAS.items()
+        if extra != "cuda" or nvidia_gpus()
     ]
 
 

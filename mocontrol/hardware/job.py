@@ -8,7 +8,6 @@ in an exchange that will never complete. JAX's own way out is a barrier, which w
 from __future__ import annotations
 
 import contextlib
-import os
 import signal
 import sys
 import threading
@@ -17,6 +16,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from mocontrol.background import exit_now
 from mocontrol.errors import MocontrolError, TrainingInterrupted
 from mocontrol.hardware.cluster import Cluster
 
@@ -33,9 +33,9 @@ def run_job(cluster: Cluster, work: Callable[[], None], *, wait: float | None) -
             print(cluster.waiting_line(wait), file=sys.stderr, flush=True)
         cluster.join(wait)
     except KeyboardInterrupt:
-        _exit(128 + signal.SIGINT, "")
+        exit_now(128 + signal.SIGINT, "")
     except MocontrolError as error:
-        _exit(1, f"Error: {error}")
+        exit_now(1, f"Error: {error}")
     from jax._src.distributed import global_state
 
     coordinator: Any = global_state.client
@@ -49,7 +49,7 @@ def run_job(cluster: Cluster, work: Callable[[], None], *, wait: float | None) -
         with contextlib.suppress(Exception):  # Another process was first.
             coordinator.key_value_set(_KEY, f"{code} {message}")
     watcher.join(None if code != 1 else 5 * GRACE_SECONDS)
-    _exit(code or 1, message)
+    exit_now(code or 1, message)
 
 
 def _outcome(cluster: Cluster, work: Callable[[], None]) -> tuple[int, str]:
@@ -76,15 +76,9 @@ def _exit_on_outcome(cluster: Cluster, coordinator: Any) -> None:
         except RuntimeError as error:
             if "DEADLINE_EXCEEDED" in str(error):
                 continue
-            _exit(1, "Error: Lost contact with process 0. Any checkpoint is intact: use --resume.")
+            exit_now(
+                1, "Error: Lost contact with process 0. Any checkpoint is intact: use --resume."
+            )
         if cluster.writes:
             time.sleep(GRACE_SECONDS)
-        _exit(int(code), message if cluster.writes or code == "1" else "")
-
-
-def _exit(code: int, message: str) -> NoReturn:
-    with contextlib.suppress(OSError, ValueError):
-        sys.stdout.flush()
-        if message:
-            print(message, file=sys.stderr, flush=True)
-    os._exit(code)
+        exit_now(int(code), message if cluster.writes or code == "1" else "")

@@ -139,10 +139,13 @@ class Comparison:
 
 
 def _read_run(path: Path) -> Run:
-    training = store.read_manifest(locate(path).path)["training"]
+    manifest = store.read_manifest(locate(path).path)
+    training = manifest["training"]
     if not (history := read_history(path)):
         raise StorageError(f"{path / METRICS_FILE} is missing or empty. Compare whole run folders.")
     settings = Settings().model_dump() | training["settings"]  # Older manifests have fewer.
+    # What counts is the one that was used, and `cuda` has the equations of `simd`.
+    settings["simulator"] = manifest["simulator"].replace("cuda", "simd")
     front, origin = np.array(training["archive_front"]), tuple(training.get("reference", ()))
     return Run(path, settings, history, front, origin)
 

@@ -31,9 +31,9 @@ ORIGINS = ("unknown", "initial", "inherited")
 class Initial(NamedTuple):
     """Initial solutions, to evaluate instead of offspring."""
 
-    genotypes: jax.Array
+    genotypes: Array
     """One for each offspring."""
-    origins: jax.Array
+    origins: Array
 
 
 class Search:

@@ -92,9 +92,8 @@ class Scheduler:
         search, initial = self._search, None
         if len(self._waiting):
             genotypes = np.resize(self._waiting, (search.offspring, search.genes))
-            initial = Initial(
-                genotypes, np.full(len(genotypes), ORIGINS.index("initial"), np.int32)
-            )  # type: ignore[arg-type]
+            origins = np.full(len(genotypes), ORIGINS.index("initial"), np.int32)
+            initial = Initial(genotypes, origins)
         elif not self._has_members:
             raise InputError(
                 "No initial solution had finite scores and descriptors, so none can be a parent. "

@@ -12,6 +12,7 @@ from mocontrol.policy import Network
 from mocontrol.robots.model import Model
 from mocontrol.simulators import parity, usable_cores
 from mocontrol.simulators.episodes import Simulator
+from mocontrol.simulators.native import NativeSimulator
 from mocontrol.simulators.simd.coverage import Pairs, converges, uncovered
 from mocontrol.simulators.simd.simulator import SimdSimulator
 from mocontrol.simulators.simd.step import Watch
@@ -27,6 +28,10 @@ EPISODES_PER_CORE = 64
 
 class Unfit(Exception):
     """Why a simulator gives way. The message follows its name."""
+
+
+class Differs(Unfit):
+    """It takes the model, and steps it wrongly."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +120,11 @@ class Purpose:
             error = _error(trial, simulator, MJX_TOLERANCE)
         return Checked("brax", simulator, error, trial, notes, copies)
 
+    def mujoco(self) -> Checked:
+        """It is the standard, and so has no error."""
+        simulator = NativeSimulator(self.model, stop_overturned=self.stop_overturned)
+        return Checked("mujoco", simulator, 0.0, Trial(self.model, self.network))
+
     def _traced_coverage(self) -> list[str]:
         """Notes on what the equations of `simd` and `cuda` leave out, if they take the model."""
         mj, notes = self.model.mj, []
@@ -147,7 +157,7 @@ def _error(trial: Trial, simulator: Simulator, tolerance: float) -> float:
     if error is None:
         raise Unfit("cannot tell that this robot's parts are clear of each other")
     if error > tolerance:
-        raise Unfit(f"differs from MuJoCo on this model, by {error:.1g} in one step")
+        raise Differs(f"differs from MuJoCo on this model, by {error:.1g} in one step")
     return error
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mocontrol.background import in_background
 from mocontrol.policy import Network
 from mocontrol.robots import Robot
 from mocontrol.robots.model import Model
@@ -79,8 +79,7 @@ def for_search(
         return Choice(winner.name, winner.simulator, contest.notes + winner.notes)
     if name != "mujoco":
         contest.notes.append("That leaves the much slower mujoco simulator.")
-    native = NativeSimulator(purpose.model, stop_overturned=stop_overturned)
-    return Choice("mujoco", native, contest.notes)
+    return Choice("mujoco", purpose.mujoco().simulator, contest.notes)
 
 
 @dataclass
@@ -112,11 +111,11 @@ class _Contest:
         def checked() -> Checked:
             if name in self.excluded:
                 raise Unfit(self.excluded[name])
-            work = getattr(self.purpose, name)
+            work: Callable[[], Checked] = getattr(self.purpose, name)
             if patience is None:
-                return work()  # type: ignore[no-any-return]
+                return work()
             try:
-                return ThreadPoolExecutor(1).submit(work).result(patience)  # type: ignore[no-any-return]
+                return in_background(work).result(patience)
             except TimeoutError:
                 raise Unfit(f"did not compile within {patience:.0f} s") from None
 

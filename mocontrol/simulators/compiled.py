@@ -12,6 +12,10 @@ from mocontrol.policy import Array, Network, last_layer, noisy_action
 from mocontrol.simulators.episodes import ABSURD, Episodes, Request, Trajectories
 from mocontrol.simulators.physics import Physics
 
+UNSHARED_WORK = 100_000
+"""Products in a batch of factorisations. On a CPU, JAX shares out a larger one between its threads
+and waits for them, which can leave every thread waiting."""
+
 
 class CompiledSimulator:
     on_device = traceable = True
@@ -29,9 +33,14 @@ class CompiledSimulator:
         return episodes  # With every trajectory: a compiled program drops what it does not use.
 
     def _batch(self, network: Network, length: int, before_tanh: bool, rows: Any) -> Episodes:
+        episode, count = partial(self._episode, network, length, before_tanh), len(rows[0])
+        most = count
+        if jax.default_backend() == "cpu":
+            most = max(UNSHARED_WORK // self.physics.robot.velocities**3, 1)
+        together = max(size for size in range(1, min(most, count) + 1) if count % size == 0)
         # A GPU would otherwise round the operands of every product to 10 bits.
         with jax.default_matmul_precision("highest"):
-            episodes = jax.vmap(partial(self._episode, network, length, before_tanh))(rows)
+            episodes = jax.lax.map(episode, rows, batch_size=together)
         return episodes._replace(totals=episodes.trajectories.totals(jnp))  # type: ignore[union-attr]
 
     def _episode(self, network: Network, length: int, before_tanh: bool, row: Any) -> Episodes:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import mujoco
-import numpy as np
 
 from mocontrol.robots.feet import touches
 from mocontrol.robots.model import Model, compile_spec, load_spec
+from mocontrol.simulators.simd.pairs import collision_pairs
 
 
 def simplified(model: Model) -> tuple[Model, list[str]]:
@@ -17,8 +17,7 @@ def simplified(model: Model) -> tuple[Model, list[str]]:
     mj = compile_spec(spec)
     floor = mj.geom(robot.floor).id
     on_floor = [geom != floor and touches(mj, geom, floor) for geom in range(mj.ngeom)]
-    solid = np.flatnonzero(on_floor)
-    if (mj.geom_contype[solid, None] & mj.geom_conaffinity[solid]).any():
+    if not all(pair.with_floor for pair in collision_pairs(mj)):
         dropped.append("contacts with anything but the floor")
     for index, geom in enumerate(spec.geoms):
         geom.contype, geom.conaffinity = int(on_floor[index]), int(index == floor)
@@ -26,7 +25,6 @@ def simplified(model: Model) -> tuple[Model, list[str]]:
         each for each in spec.pairs if robot.floor not in (each.geomname1, each.geomname2)
     ]:
         spec.delete(pair)
-        dropped.append("contacts with anything but the floor")
     if mj.opt.cone == mujoco.mjtCone.mjCONE_ELLIPTIC:
         spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_PYRAMIDAL, 1
         dropped.append("elliptic friction cones")
@@ -39,4 +37,4 @@ def simplified(model: Model) -> tuple[Model, list[str]]:
         dropped.append("the noslip solver")
     for sensor in list(spec.sensors):  # No controller reads them.
         spec.delete(sensor)
-    return Model(robot, spec=spec), list(dict.fromkeys(dropped))
+    return Model(robot, spec=spec), dropped

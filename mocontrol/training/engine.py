@@ -38,7 +38,7 @@ class Engine:
         """Initial solutions, of which the first are `inherited`."""
         origins = np.full(len(genotypes), ORIGINS.index("initial"), np.int32)
         origins[:inherited] = ORIGINS.index("inherited")
-        return self.programs.place(Initial(genotypes, origins))  # type: ignore[arg-type,no-any-return]
+        return self.programs.place(Initial(genotypes, origins))  # type: ignore[no-any-return]
 
     def compile(self) -> None:
         """Every program of an iteration, side by side. Else each compiles when it is first run."""

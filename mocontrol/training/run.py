@@ -195,8 +195,8 @@ def _explained(error: Exception, cluster: Cluster, resume_command: str) -> Train
         )
     if isinstance(error, DeviceError):
         return TrainingError(
-            f"The GPU failed: {cause}. The last checkpoint is intact. Go on without that simulator: "
-            f"{resume_command} --simulator simd"
+            f"The GPU failed: {cause}. The last checkpoint is intact. "
+            f"Go on without that simulator: {resume_command} --simulator simd"
         )
     if cluster.processes > 1 and (isinstance(error, RuntimeError) or "gloo" in cause.lower()):
         return TrainingError(

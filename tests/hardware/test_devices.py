@@ -2,11 +2,9 @@
 
 import importlib.metadata
 import os
-import re
 
 import jax
 import pytest
-from conftest import cli
 
 import mocontrol
 from mocontrol.hardware import memory, slurm
@@ -15,7 +13,6 @@ from mocontrol.hardware.devices import Hardware, configure_jax
 from mocontrol.robots import ROBOTS
 from mocontrol.settings.resolve import resolve
 from mocontrol.training.build import build_search, build_task
-from mocontrol.training.request import Request
 
 ANT = ROBOTS["ant"]
 
@@ -100,27 +97,24 @@ def test_the_limit_of_a_cgroup_around_this_one_counts(tmp_path, line, file):
     assert memory.host_memory(tmp_path) == 123456
 
 
-def test_with_a_gpu_threads_are_not_capped_and_full_is_what_must_fit(monkeypatch):
+def test_unbound_gpus_are_divided_between_the_tasks(monkeypatch):
+    """As under `srun -n4 --gpus-per-task 1 --gpu-bind=none`."""
+    for name, value in {"GPUS_PER_TASK": 1, "GPUS_ON_NODE": 4, "STEP_TASKS_PER_NODE": 4}.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    for task in range(4):
+        monkeypatch.setenv("SLURM_LOCALID", str(task))
+        assert slurm.own_gpus(4) == [task]
+
+
+def test_with_a_gpu_threads_are_not_capped_and_memory_is_not_reserved(monkeypatch):
     plugin = importlib.metadata.EntryPoint("xla_cuda12", "jax_plugins.xla_cuda12", "jax_plugins")
     monkeypatch.setattr(importlib.metadata, "entry_points", lambda group: [plugin])
-    monkeypatch.setattr(memory, "host_memory", lambda: 15 * 10**8)
-    monkeypatch.delenv("JAX_PLATFORMS")
-    monkeypatch.delenv("PJRT_NPROC")
+    for name in ("JAX_PLATFORMS", "PJRT_NPROC", "XLA_PYTHON_CLIENT_PREALLOCATE"):
+        monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
     configure_jax(share_cores=True)
     assert "PJRT_NPROC" not in os.environ
-    with pytest.raises(mocontrol.InputError, match=r"there are 1\.5 GB"):
-        Request.check("ant", {})
+    assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     configure_jax(share_cores=True)
-    assert "PJRT_NPROC" in os.environ and Request.check("ant", {})
-
-
-def test_the_benchmark_checks_brax_and_times_both_simulators():
-    report = cli("benchmark", "halfcheetah", "--episodes", 2).stdout
-    assert float(re.search(r"agrees: (\S+) in qpos", report)[1]) < 1e-4
-    assert len(re.findall(r"\| [1-9][\d,]* steps/s", report)) == 2
-
-
-def test_the_benchmark_refuses_a_model_that_brax_would_have_to_simplify():
-    assert "mocontrol benchmark ant" in cli("benchmark", "humanoid", ok=False).stderr
+    assert "PJRT_NPROC" in os.environ

@@ -14,8 +14,12 @@ from conftest import COMMAND, EVERY_EMITTER, flags
 import mocontrol
 from mocontrol.hardware.devices import Hardware
 from mocontrol.robots import ROBOTS
+from mocontrol.robots.model import Model
+from mocontrol.search.programs import Programs
 from mocontrol.settings.resolve import resolve
+from mocontrol.simulators.compiled import CompiledSimulator
 from mocontrol.simulators.episodes import Request
+from mocontrol.simulators.physics import MjxPhysics
 from mocontrol.training import build, checkpoint
 
 
@@ -24,18 +28,33 @@ class PretendGpu(Hardware):
 
 
 def brax_engine(name, hardware, **given):
-    robot, s = ROBOTS[name], resolve(ROBOTS[name], given, accelerator=True)
-    return build.build_engine(s, build.build_task(s, robot), hardware.detect())[0]
+    robot = ROBOTS[name]
+    s = resolve(robot, given | {"simulator": "brax"}, accelerator=True)
+    simulator = CompiledSimulator(MjxPhysics(Model(robot, euler=True)), stop_overturned=True)
+    return build.build_engine(s, build.build_task(s, robot), hardware.detect(), simulator)
 
 
 @pytest.mark.parametrize(("robot", "preset"), [("ant", "full"), ("halfcheetah", "paper")])
-def test_a_whole_iteration_lowers_for_cuda(robot, preset):
-    engine = brax_engine(robot, PretendGpu, preset=preset, integrator="euler")
-    shapes = jax.eval_shape(engine.init, 0), engine.initial(None)
-    program = jax.export.export(engine.iterate, platforms=["cuda"])(*shapes).mlir_module()
+def test_every_program_of_an_iteration_lowers_for_cuda(robot, preset, monkeypatch):
+    modules = {}
+
+    def lowering(_, function, *, consumes=False):
+        def program(*arguments):
+            jitted = jax.jit(function, donate_argnums=(0,) if consumes else ())
+            lowered = jitted.trace(*arguments).lower(lowering_platforms=("cuda",))
+            modules[function] = lowered.as_text()
+            return lowered.out_info
+
+        return program
+
+    monkeypatch.setattr(Programs, "compile", lowering)
+    engine = brax_engine(robot, PretendGpu, preset=preset)
+    with engine.programs.dry_run():
+        state = engine.step(engine.init(0), None)
+    program = "".join(modules.values())
     assert "callback" not in program and "outfeed" not in program
     assert program.count("tf.aliasing_output") + program.count("jax.buffer_donor") >= 0.9 * len(
-        jax.tree.leaves(shapes[0])
+        jax.tree.leaves(state)
     )
     assert "bf16" in program and "optimization_barrier" not in program
     inputs = engine.task.network.sizes[0] + engine.task.network.sizes[-1]
@@ -70,14 +89,14 @@ def test_an_iteration_compiles_once_transfers_nothing_and_is_the_same_on_three_d
     )
     engine = brax_engine("halfcheetah", Hardware, **EVERY_EMITTER)
     assert len(engine.search.emitters) == 9
-    state, breed = engine.init(0), engine.initial(None)
+    engine.compile()
+    state = engine.init(0)
     first = engine.task.network.random(np.random.default_rng([0, 0]), engine.search.offspring)
     state = engine.step(state, engine.initial(first))
     buffer_at = state.buffer.rows.unsafe_buffer_pointer()
     with jax.transfer_guard("disallow"), jax.no_tracing():
         for _ in range(2):
-            state = engine.step(state, breed)
-    assert engine.iterate._cache_size() == 1
+            state = engine.step(state, None)
     assert state.buffer.rows.unsafe_buffer_pointer() == buffer_at
     assert state.buffer.size > 3 * 13 * 6 and state.members.valid.any()
 

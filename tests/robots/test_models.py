@@ -247,4 +247,6 @@ def test_what_mjx_refuses_is_left_out_of_the_search_or_run_on_the_cpu():
     assert simpler.name == "brax" and "leaves out contacts with anything" in simpler.notes[0]
     implicit = load(pogo(top='<option integrator="implicit"/>'))
     fallen_back = choice.for_search("brax", implicit, euler=False, stop_overturned=True)
-    assert fallen_back.name == "mujoco" and "MJX refuses" in fallen_back.notes[0]
+    assert (
+        fallen_back.name == "mujoco" and "brax, which does not cover this" in fallen_back.notes[0]
+    )

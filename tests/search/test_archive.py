@@ -64,11 +64,13 @@ def plain_insert(front, tag, score):
 
 
 @pytest.mark.parametrize(
-    ("dimensions", "objectives", "size"), [(1, 2, 3), (2, 2, 30), (4, 3, 4), (2, 2, 1)]
+    ("dimensions", "objectives", "size", "at_once"),
+    [(1, 2, 3, 1), (2, 2, 30, 1), (4, 3, 4, 1), (2, 2, 1, 1), (2, 2, 3, 3), (4, 3, 4, 4)],
 )
-def test_insertion_equals_brute_force(dimensions, objectives, size):
+def test_insertion_equals_brute_force(dimensions, objectives, size, at_once):
     centroids = cvt_centroids(4, dimensions)
     archive = Archive(centroids, size, crowding=True)
+    archive.at_once = at_once  # More than 1 on an accelerator.
     insert = jax.jit(archive.insert)
     for seed in range(12):
         rng = np.random.default_rng(seed)

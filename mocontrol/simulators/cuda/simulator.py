@@ -97,8 +97,8 @@ class CudaSimulator:
             jax.lax.with_sharding_constraint, shardings=NamedSharding(mesh, PartitionSpec())
         )
         # Each device left the rows of the others at zero.
-        written = whole((results.sum(0), records.sum(0)))
-        return whole(self._packing.episodes(starts, *written, jnp))  # type: ignore[no-any-return]
+        results, records = whole((results.sum(0), records.sum(0)))
+        return whole(self._packing.episodes(starts, results, records, jnp))  # type: ignore[no-any-return]
 
     def _launch(
         self, arrays: dict[str, jax.Array], counts: dict[str, int], devices: list[Any]
