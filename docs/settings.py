@@ -7,16 +7,20 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from mocontrol.robots import ROBOTS
+from mocontrol.settings.presets import PRESETS
 from mocontrol.settings.resolve import MAX_SOLUTIONS, resolve
 from mocontrol.settings.schema import Settings, is_acceleration
+
+_GPU = ", ".join(f"`{name}={value}`" for name, value in PRESETS["gpu"].items())
 
 INTRODUCTION = f"""# Settings
 
 Set any of these with `--set KEY=VALUE`, in a `--config` file, or as an argument of
 `mocontrol.train`. **Bold** names are [accelerations](method.md#accelerations). Beyond the limits
 below, `cells` x `front_size` is at most {MAX_SOLUTIONS:,}, and a network has at most 8 layers of
-4096. For a robot of your own, `quick` and `full` [derive some](own-robots.md#settings) from its
-model. `docs/settings.py` writes this page.
+4096. For a robot of your own, the presets [derive some](own-robots.md#settings) from its
+model. `gpu` is `quick` with a `batch_size` and `ppo_robots` that
+[fill the card](clusters.md#one-machine), and {_GPU}. `docs/settings.py` writes this page.
 
 | Setting | Meaning | Limits | `paper` | `quick` | `full` |
 |---|---|---|---|---|---|
