@@ -85,7 +85,7 @@ def _rates(
     programs = dict.fromkeys(sizes, steps)
     if simulator.traceable:
         compiler = Programs(compilers=usable_cores())
-        programs = {size: compiler.compile(steps) for size in sizes}
+        programs = {size: compiler.compile(steps, effort="heavy") for size in sizes}
         with compiler.dry_run():
             for size, program in programs.items():
                 program(request(size))

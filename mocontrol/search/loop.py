@@ -11,7 +11,7 @@ import numpy as np
 from mocontrol.search.emitters.base import Offspring, Practice
 from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.search.phases import Initial, Search
-from mocontrol.search.programs import Programs, fetch
+from mocontrol.search.programs import Effort, Programs, fetch
 from mocontrol.search.state import Keys, State
 
 
@@ -42,19 +42,21 @@ class Loop:
 
     def __init__(self, search: Search, programs: Programs) -> None:
         self.search, self._programs, compiled = search, programs, programs.compile
-        self.init = compiled(lambda seed: search.init(jax.random.PRNGKey(seed)))
-        self.train = compiled(self._trained)
-        self._given, self._batch = compiled(search.given), compiled(search.batch)
+        self.init = compiled(lambda seed: search.init(jax.random.PRNGKey(seed)), effort="once")
+        self.train = compiled(self._trained, effort="heavy")
+        self._given, self._batch = compiled(search.given, effort="once"), compiled(search.batch)
         self._key = compiled(lambda state: Keys.of(state).evaluate)
-        self._absorb = compiled(self._absorbed, consumes=True)
+        self._absorb = compiled(
+            self._absorbed, effort="light" if search.overlap else "heavy", consumes=True
+        )
 
-        def for_each(emitters: list[Any], phase: Any) -> list[Any]:
-            return [compiled(partial(phase, at)) for at in range(len(emitters))]
+        def for_each(emitters: list[Any], phase: Any, effort: Effort = "light") -> list[Any]:
+            return [compiled(partial(phase, at), effort=effort) for at in range(len(emitters))]
 
         self._ask = for_each(search.emitters, search.ask)
         self._rounds = for_each(search.practising, search.rounds)
         self._practice = for_each(search.practising, search.practice)
-        self._learn = for_each(search.practising, search.learn)
+        self._learn = for_each(search.practising, search.learn, "heavy")
 
     def iterate(self, state: State, initial: Initial | None, world: World) -> State:
         """One iteration, on `initial` solutions or else on offspring. It consumes `state`."""

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import moocore
 import numpy as np
 
@@ -26,17 +24,12 @@ class Metrics(NamedTuple):
     coverage: float
 
 
-def hypervolume_2d(scores: jax.Array, valid: jax.Array, reference: jax.Array) -> jax.Array:
-    """Area that `[n, 2]` scores dominate above `reference`. Points below it add nothing."""
-    gain = jnp.where(valid[:, None], jnp.maximum(scores - reference, 0), 0)
-    width, height = gain[jnp.argsort(-gain[:, 0])].T
-    return (width * jnp.diff(jax.lax.cummax(height), prepend=0)).sum()
-
-
-@jax.jit
-def _volumes_2d(scores: jax.Array, valid: jax.Array, reference: jax.Array) -> jax.Array:
-    cells = jax.vmap(hypervolume_2d, (0, 0, None))(scores, valid, reference)
-    return jnp.stack([cells.sum(), hypervolume_2d(scores.reshape(-1, 2), valid.ravel(), reference)])
+def _areas(scores: np.ndarray, valid: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """That each front `[..., n, 2]` dominates above `reference`. Points below it add nothing."""
+    gain = np.where(valid[..., None], np.maximum(scores.astype(float) - reference, 0), 0)
+    widest_first = np.argsort(-gain[..., 0], axis=-1)[..., None]
+    width, height = np.moveaxis(np.take_along_axis(gain, widest_first, axis=-2), -1, 0)
+    return np.asarray((width * np.diff(np.maximum.accumulate(height, -1), prepend=0)).sum(-1))
 
 
 def measure(scores: np.ndarray, valid: np.ndarray, reference: np.ndarray) -> Metrics:
@@ -44,7 +37,8 @@ def measure(scores: np.ndarray, valid: np.ndarray, reference: np.ndarray) -> Met
     if not valid.any():
         return Metrics(0.0, 0.0, float("nan"), 0.0)
     if scores.shape[-1] == 2:
-        total, overall = np.asarray(_volumes_2d(scores, valid, reference))
+        total = _areas(scores, valid, reference).sum()
+        overall = _areas(scores[valid], valid[valid], reference)
     else:
         volume = moocore.Hypervolume(ref=reference, maximise=True)
         total = sum(volume(cell[has]) for cell, has in zip(scores, valid, strict=True) if has.any())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -15,6 +15,21 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceShardin
 def fetch(tree: Any) -> Any:
     """A host copy of arrays that every device holds whole."""
     return jax.tree.map(lambda leaf: np.array(jax.device_get(leaf.addressable_data(0))), tree)
+
+
+Effort = Literal["once", "light", "heavy"]
+"""How much of a run's time a program takes."""
+
+
+def _compiler_options(effort: Effort) -> dict[str, Any]:
+    """On a CPU, XLA compiles thousands of small kernels, which gain little from its best effort."""
+    if jax.default_backend() != "cpu" or jax.config.values["jax_disable_most_optimizations"]:
+        return {}
+    options = {"xla_backend_optimization_level": 0 if effort == "once" else 1}
+    if effort != "heavy" and jax.__version_info__ < (0, 11):
+        # Its older generator of code, since removed, is twice as quick, but vectorises less.
+        options |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+    return options
 
 
 class Programs:
@@ -35,7 +50,9 @@ class Programs:
         self._compilers = ThreadPoolExecutor(compilers)
         self._compiling: list[Future[Any]] = []
 
-    def compile(self, function: Callable[..., Any], *, consumes: bool = False) -> Any:
+    def compile(
+        self, function: Callable[..., Any], *, effort: Effort = "light", consumes: bool = False
+    ) -> Any:
         """`function`, for the shapes of its first call. It may consume its first argument."""
         jitted = jax.jit(
             function,
@@ -48,7 +65,8 @@ class Programs:
         def program(*arguments: Any) -> Any:
             if not made:
                 lowered = jitted.lower(*arguments)
-                made[:] = lowered.out_info, self._compilers.submit(lowered.compile)
+                options = _compiler_options(effort)
+                made[:] = lowered.out_info, self._compilers.submit(lowered.compile, options)
                 self._compiling.append(made[1])
             shapes, compiled = made
             return shapes if self.dry else compiled.result()(*arguments)

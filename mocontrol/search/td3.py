@@ -14,6 +14,7 @@ from mocontrol.policy import Network
 from mocontrol.search.buffer import Buffer, BufferState, Transition
 from mocontrol.search.goals import FixedGoals, Goals
 from mocontrol.search.networks import Actor, Critic, product
+from mocontrol.search.trees import all_finite, either
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,8 +141,8 @@ class TD3:
         trained = jax.lax.cond(
             buffer.size > 0, lambda: jax.lax.map(train_one, learners), lambda: state
         )
-        finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(trained)]).all()
-        return jax.tree.map(lambda new, old: jnp.where(finite, new, old), trained, state), finite
+        finite = all_finite(trained)
+        return either(finite, trained, state), finite
 
     def _update_critics(
         self,

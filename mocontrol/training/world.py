@@ -52,7 +52,7 @@ class SimulatedWorld:
     def _simulation(self) -> Callable[[Request], Episodes]:
         """For requests of one size. The devices and processes share them, and all get the whole."""
         if self._simulator.traceable:
-            return self._programs.compile(self._spread)  # type: ignore[no-any-return]
+            return self._programs.compile(self._spread, effort="heavy")  # type: ignore[no-any-return]
         return self._between_programs
 
     def _spread(self, request: Request) -> Episodes:

@@ -38,7 +38,7 @@ def brax_engine(name, hardware, **given):
 def test_every_program_of_an_iteration_lowers_for_cuda(robot, preset, monkeypatch):
     modules = {}
 
-    def lowering(_, function, *, consumes=False):
+    def lowering(_, function, *, effort=None, consumes=False):
         def program(*arguments):
             jitted = jax.jit(function, donate_argnums=(0,) if consumes else ())
             lowered = jitted.trace(*arguments).lower(lowering_platforms=("cuda",))

@@ -16,6 +16,7 @@ from mocontrol.search.emitters.base import Offspring, Parents, Practice, Practis
 from mocontrol.search.evaluation import Experience
 from mocontrol.search.goals import Goals
 from mocontrol.search.ppo import Ppo, PpoState, Segments
+from mocontrol.search.trees import all_finite, either
 
 STEPS = 32
 """Of practice per robot and round. The robot goes on from there in the next."""
@@ -118,8 +119,7 @@ class OnPolicyEmitter(PractisingEmitter):
             self.goals.condition(state.goals),
             move_actor=state.age >= WARM_UP,
         )
-        finite = jnp.isfinite(optax.tree.norm((ppo.policy, ppo.value, ppo.rate)))
-        ppo = optax.tree.where(finite, ppo, state.ppo)
+        ppo = either(all_finite(ppo), ppo, state.ppo)
         chance = STEPS / self.episode_length
         changing = jax.random.bernoulli(change_key, chance, (self._groups, 1))
         goals = self.goals.sample(goal_key, (self._groups,), parents.top_speed)
