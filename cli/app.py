@@ -8,6 +8,7 @@ from collections.abc import Callable
 import typer
 
 from mocontrol import MocontrolError, TrainingInterrupted, __version__
+from mocontrol.background import exit_now
 
 from . import benchmark, deploy, doctor, experiments, help, init, inventory, pick, train
 
@@ -64,8 +65,7 @@ def main() -> None:
     try:
         app(prog_name="mocontrol")
     except TrainingInterrupted as stopped:
-        print(stopped, file=sys.stderr)
-        sys.exit(128 + stopped.signal_number)
+        exit_now(128 + stopped.signal_number, str(stopped))  # A compiler may still be at work.
     except MocontrolError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)

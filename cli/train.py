@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -90,7 +91,7 @@ def train(
         with progress_display() if cluster.writes else silent as progress:
             folder = execute(request, progress, started=_STARTED, cluster=cluster)
         if cluster.writes:
-            _summarise(mocontrol.load(folder))
+            _summarise(mocontrol.load(folder), request.found.argument)
 
     if cluster.processes > 1:
         run_job(cluster, work, wait=None if wait is None else number(wait, "--wait", 1, 86_400))
@@ -98,42 +99,60 @@ def train(
 
 
 def finish(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of an unfinished run.")],
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run.")],
 ) -> None:
-    """Export a repertoire from an unfinished run."""
+    """Export a repertoire from an unfinished run, or verify a finished one again."""
     from .display import progress_display
 
     with progress_display() as progress:
         repertoire = mocontrol.finish(run, progress=progress)
-    _summarise(repertoire)
+    _summarise(repertoire, repertoire.robot)
 
 
-def _summarise(repertoire: Repertoire) -> None:
+def _summarise(repertoire: Repertoire, robot: str) -> None:
+    from mocontrol.repertoire.table import WALKING_SPEED
     from mocontrol.text import counted, shell_word
 
-    training, command = (
-        repertoire.stored.training,
-        f"mocontrol pick {shell_word(repertoire.path)} --speed-weight 0.7",
-    )
-    print(
-        f"Exported {counted(len(repertoire), 'verified controller')} to {repertoire.path}, "
-        f"after {counted(training['iterations'], 'iteration')}."
-    )
-    try:
-        best = repertoire.pick(speed_weight=1)
+    training = repertoire.stored.training
+    size, effort = len(repertoire), counted(training["iterations"], "iteration")
+    if not repertoire.walking_coverage:
         print(
-            f"The fastest makes {best.speed:z.2f} m/s in {wording.environment(best.env_id)}, "
-            f"with a fall rate of {best.fall_rate:.2f}. "
-            f"Walking gaits fill {repertoire.walking_coverage:.0%} of the cells."
+            f"Nothing walks yet: after {effort}, no controller stays up at {WALKING_SPEED} m/s or "
+            f"more. The {size} that were measured are in {repertoire.path}."
         )
-    except mocontrol.NoControllerError:
-        print("All of them fall often. Train for longer to get one that stays up.")
-        command += " --max-fall-rate 1"
+        _report_discards(training)
+        print(f"To train on: {_training_on(repertoire, robot)}")
+        return
+    best = repertoire.pick(speed_weight=1)
+    print(f"Exported {counted(size, 'verified controller')} to {repertoire.path}, after {effort}.")
+    print(
+        f"The fastest makes {best.speed:z.2f} m/s in {wording.environment(best.env_id)}, "
+        f"with a fall rate of {best.fall_rate:.2f}. "
+        f"Walking gaits fill {repertoire.walking_coverage:.0%} of the cells."
+    )
     if audit := wording.audit_line(repertoire):
         print(f"Audit: {audit}.")
+    _report_discards(training)
+    print(f"Next: mocontrol pick {shell_word(repertoire.path)} --speed-weight 0.7")
+
+
+def _report_discards(training: dict[str, Any]) -> None:
     if training["diverged"] or training["critic_failures"]:
         print(
             f"Discarded: {training['diverged']} diverged episodes, {training['critic_failures']} "
             "rounds of critic training."
         )
-    print(f"Next: {command}")
+
+
+def _training_on(repertoire: Repertoire, robot: str) -> str:
+    """The command, with a budget that is three times as large."""
+    from mocontrol.text import shell_word
+    from mocontrol.training.folder import resume_command
+
+    training = repertoire.stored.training
+    if training["settings"]["preset"] == "smoke":  # Its sizes are too small to learn with.
+        return f"mocontrol train {shell_word(robot)}"
+    resume = resume_command(robot, repertoire.path)
+    if minutes := training["settings"]["minutes"]:
+        return f"{resume} --minutes {math.ceil(3 * max(minutes, training['search_seconds'] / 60))}"
+    return f"{resume} --iterations {3 * training['iterations']}"

@@ -22,7 +22,8 @@ def source_line(repertoire: Repertoire) -> str:
     from mocontrol.repertoire.locate import shown
 
     size = counted(len(repertoire), "controller")
-    return f"Repertoire: {shown(repertoire.path)} ({repertoire.source}; {size})"
+    line = f"Repertoire: {shown(repertoire.path)} ({repertoire.source}; {size})"
+    return f"{line}\n{repertoire.refutation}" if repertoire.refutation else line
 
 
 def named_shares(names: Iterable[str], values: Iterable[float]) -> str:
@@ -82,7 +83,8 @@ def audit_line(repertoire: Repertoire) -> str | None:
     if not (records := repertoire.stored.training.get("audit")):
         return None
     speeds = ", ".join(
-        f"{each['speed']:z.2f} for {repertoire.get(each['id']).speed:z.2f}" for each in records
+        f"{each['speed']:z.2f} for {repertoire.stored.rows[each['id']].speed:z.2f}"
+        for each in records
     )
     differing = [str(each["id"]) for each in records if not each["agrees"]]
     verdict = "all figures agree"

@@ -20,6 +20,10 @@ class StorageError(MocontrolError):
     """A repertoire, run folder or checkpoint is missing, damaged, in use or cannot be written."""
 
 
+class DamageError(StorageError):
+    """A stored file is missing, or is not as it was written."""
+
+
 class NoControllerError(MocontrolError, LookupError):
     """No controller meets the request."""
 
@@ -33,7 +37,7 @@ class DeviceError(TrainingError):
 
 
 class TrainingInterrupted(MocontrolError):
-    """A signal stopped training, after a checkpoint was saved."""
+    """A signal stopped training. Every finished iteration is in the checkpoint."""
 
     def __init__(self, message: str, signal_number: int) -> None:
         super().__init__(message)

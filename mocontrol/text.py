@@ -57,6 +57,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         advice = place and _pasting_slip(text.split("\n")[int(place[1]) - 1], int(place[2]) - 1)
         advice = advice or 'Lines look like cells = 64 or algo = "mome".'
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from error
+    except RecursionError:
+        raise InputError(f"{path} has brackets nested too deeply. Check the file.") from None
+    except ValueError:
+        raise InputError(f"{path} has a number with too many digits. Check the file.") from None
 
 
 def _pasting_slip(line: str, column: int) -> str | None:

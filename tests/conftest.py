@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -104,8 +103,7 @@ def python(code, **kwargs):
 
 
 def train_tiny(robot, out, **values):
-    with mock.patch("mocontrol.verification.hops.MOST_ROUNDS", 3):
-        return mocontrol.train(robot, out, progress=mocontrol.Progress(), **(TINY | values))
+    return mocontrol.train(robot, out, progress=mocontrol.Progress(), **(TINY | values))
 
 
 def made_up(points, centroids=((0.25, 0.25), (0.75, 0.25), (0.5, 0.8))):

@@ -97,7 +97,7 @@ def _draw_map(axes: Any, stored: Stored) -> None:
 
 def _draw_front(axes: Any, stored: Stored) -> None:
     speed, energy, falls = np.array(
-        [(row.speed, row.energy, row.fall_rate) for row in stored.rows]
+        [(row.speed, row.energy, row.fall_rate) for row in stored.offered]
     ).T
     axes.scatter(speed, energy, s=10, c="#b0b0b0", label="all controllers")
     steady = np.flatnonzero(falls <= DEFAULT_MAX_FALL_RATE)

@@ -13,8 +13,8 @@ WEIGHTS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
 
 
 def html_summary(contents: Contents, *, name: str, env_id: str) -> str:
-    walking = len({row.cell for row in contents.rows if walks(row)})
-    limit = max(picking.DEFAULT_MAX_FALL_RATE, min(row.fall_rate for row in contents.rows))
+    walking = len({row.cell for row in contents.offered if walks(row)})
+    limit = max(picking.DEFAULT_MAX_FALL_RATE, min(row.fall_rate for row in contents.offered))
     energy = f"energy, {contents.robot.energy_unit}"
     lines = [_line("th", ["speed_weight", "id", "m/s", energy, "fall rate", *contents.descriptor])]
     for weight in WEIGHTS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.metadata
 import importlib.util
 import os
@@ -46,8 +47,25 @@ def configure_jax(*, share_cores: bool) -> None:
         # XLA's idle threads spin, and would take the physics' cores.
         os.environ.setdefault("PJRT_NPROC", str(learner_threads()))
     if jax.config.values["jax_compilation_cache_dir"] is None and (cache := cache_folder("jax")):
+        _drop_broken_entries(cache)
         jax.config.update("jax_compilation_cache_dir", str(cache))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def _drop_broken_entries(cache: Path) -> None:
+    """JAX writes an entry in place, and never replaces one that a crash has cut short."""
+    from jax._src.compilation_cache import decompress_executable
+
+    stamp = cache / "checked"
+    with contextlib.suppress(OSError):
+        since = stamp.stat().st_mtime if stamp.exists() else 0
+        stamp.touch()
+        for entry in cache.glob("*-cache"):
+            if entry.stat().st_mtime >= since:
+                try:
+                    decompress_executable(entry.read_bytes())
+                except Exception:  # Of whichever compressor JAX has found.
+                    entry.unlink()
 
 
 def nvidia_gpus() -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
@@ -64,8 +65,13 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
 
 
 def host_memory(root: Path = Path("/")) -> int:
-    """Bytes that this process may use: the least of the machine's, and of its cgroups' limits."""
+    """Bytes that this process may use: the least of the machine's, its cgroups' and `ulimit`'s."""
     limits = [int(psutil.virtual_memory().total)]
+    if sys.platform != "win32":
+        import resource
+
+        soft = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [limit for limit in soft if limit != resource.RLIM_INFINITY]
     for file in _limit_files(root):
         with contextlib.suppress(OSError, ValueError):  # It is missing, or says "max".
             limits.append(int(file.read_text()))

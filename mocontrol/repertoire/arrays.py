@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import logging
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -51,6 +53,8 @@ def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
         raise OSError(cause[1] if cause else str(error)) from error
     finally:
         log.setLevel(level)
+    if not all((path / name / "zarr.json").exists() for name in arrays):
+        raise OSError("Orbax does not take this path as it is written")
     # Orbax notes the absolute path in this marker, and repertoires get shared.
     for marker in path.glob("commit_success.txt"):
         marker.write_text("Checkpoint commit was successful.\n")
@@ -59,17 +63,16 @@ def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
 def read_array(files: dict[str, bytes], path: str, shape: tuple[int, ...]) -> np.ndarray:
     """The array at `path` among `files`, which hold a checkpoint that has passed its checksums.
 
-    This reads with TensorStore, Orbax's storage layer: importing Orbax itself takes seconds and
-    starts JAX, which a deployed controller has no use for. Raises `ValueError` if the array is
-    missing or not of `shape`.
+    `write_arrays` stores one chunk, uncompressed, that starts with the numbers. Orbax would start
+    JAX to read it, and its storage layer starts threads, which abort a process that is forked.
+    Raises `ValueError` if the array is missing or not of `shape`.
     """
-    import tensorstore
-
-    memory = tensorstore.KvStore.open("memory://").result()
-    for name, data in files.items():
-        if name.startswith(f"{path}/"):
-            memory[name.removeprefix(f"{path}/")] = data
-    array = tensorstore.open({"driver": "zarr3"}, kvstore=memory, read=True).result()
-    if array.shape != shape:
-        raise ValueError(f"{path} has shape {array.shape}, not {shape}")
-    return np.asarray(array.read().result())
+    try:
+        described = json.loads(files[f"{path}/zarr.json"])
+        chunk = files["/".join([path, "c", *"0" * len(shape)])]
+    except KeyError as missing:
+        raise ValueError(f"{missing} is missing") from None
+    if tuple(described["shape"]) != shape:
+        raise ValueError(f"{path} has shape {described['shape']}, not {shape}")
+    kind = np.dtype(described["data_type"]).newbyteorder("<")
+    return np.frombuffer(chunk, kind, math.prod(shape)).reshape(shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from mocontrol.errors import InputError, StorageError, unknown
+from mocontrol.repertoire.sealed import MALFORMED
 from mocontrol.repertoire.store import MANIFEST, read_manifest
 from mocontrol.robots import PAPER_ROBOTS, ROBOTS, builtin, canonical
-from mocontrol.text import given_path, read_toml, shell_word
+from mocontrol.text import given_path, read_text, read_toml, shell_word
 
 RUNS = Path("runs")
 SETTINGS_FILE = "settings.toml"
@@ -56,26 +58,38 @@ def shown(path: Path) -> str:
     return name_of(path) if is_bundled(path) else str(path)
 
 
+def public_name(which: str | Path) -> str:
+    """The same, for a file that may be shared: it says nothing of the folders around this one."""
+    if isinstance(which, str) and not os.path.exists(which):
+        return Path(which).name  # A robot's name, or a folder that has gone.
+    path = Path(os.path.abspath(which))
+    if is_bundled(path):
+        return name_of(path)
+    name = path.relative_to(Path.cwd()).as_posix() if Path.cwd() in path.parents else path.name
+    return f"./{name}" if canonical(name) in ROBOTS else name
+
+
 def finished_runs() -> list[Run]:
     """The runs directly under `./runs` that have a repertoire, newest first."""
     runs = []
     for path in RUNS.glob(f"*/{MANIFEST}"):
-        try:
-            # Not checked here: a damaged newest run should be reported, not passed over.
-            manifest = json.loads(path.read_bytes())
-            preset = manifest["training"]["settings"]["preset"]
-            runs.append(Run(path.parent, str(manifest["robot"]), preset, str(manifest["created"])))
-        except (OSError, ValueError, KeyError, TypeError):
-            if (path.parent / SETTINGS_FILE).exists():
-                runs.append(_unreadable_run(path))
+        with contextlib.suppress(OSError, InputError):
+            runs.append(_run(path))
     return sorted(runs, key=lambda run: run.created, reverse=True)
 
 
-def _unreadable_run(manifest: Path) -> Run:
-    """A run whose manifest is beyond reading, as far as its settings describe it."""
-    settings = read_toml(manifest.with_name(SETTINGS_FILE))
-    written = datetime.fromtimestamp(manifest.stat().st_mtime, UTC).isoformat()
-    return Run(manifest.parent, str(settings.get("robot")), str(settings.get("preset")), written)
+def _run(manifest: Path) -> Run:
+    """It is not checked here: a robot's damaged newest run should be reported, not passed over."""
+    try:
+        read = json.loads(read_text(manifest))
+        preset = str(read["training"]["settings"]["preset"])
+        return Run(manifest.parent, str(read["robot"]), preset, str(read["created"]))
+    except MALFORMED:
+        settings = read_toml(manifest.with_name(SETTINGS_FILE))
+        written = datetime.fromtimestamp(manifest.stat().st_mtime, UTC).isoformat()
+        return Run(
+            manifest.parent, str(settings.get("robot")), str(settings.get("preset")), written
+        )
 
 
 def locate(which: str | os.PathLike[str] | None) -> Found:

@@ -53,7 +53,7 @@ def pick(
     preference = _preference(contents, speed_weight, weights)
     wanted = None if descriptor is None else _descriptor(contents, descriptor)
     rows = eligible(
-        contents.rows,
+        contents.offered,
         -np.inf if min_speed is None else number(min_speed, "The minimum speed"),
         np.inf if max_energy is None else number(max_energy, "The maximum energy", 0),
         DEFAULT_MAX_FALL_RATE
@@ -100,6 +100,11 @@ def eligible(
     rows: list[Figures], min_speed: float, max_energy: float, max_fall_rate: float
 ) -> list[Figures]:
     """The rows that meet the constraints. If none does, the error gives what is attainable."""
+    if not rows:
+        raise NoControllerError(
+            "The audit in Gymnasium refuted the figures of every controller. "
+            "Measure them again with mocontrol finish, or train with --from."
+        )
     steady = [row for row in rows if row.fall_rate <= max_fall_rate]
     fast = [row for row in steady if row.speed >= min_speed]
     cheap = [row for row in steady if row.energy <= max_energy]

@@ -17,7 +17,9 @@ def walks(row: Figures) -> bool:
 def top_speeds(contents: Contents) -> np.ndarray:
     """Per cell; NaN if it is empty."""
     speeds = np.full(len(contents.centroids), np.nan)
-    np.fmax.at(speeds, [row.cell for row in contents.rows], [row.speed for row in contents.rows])
+    np.fmax.at(
+        speeds, [row.cell for row in contents.offered], [row.speed for row in contents.offered]
+    )
     return speeds
 
 
@@ -34,8 +36,8 @@ def hypervolume(contents: Contents, rows: list[Figures]) -> float:
 def cell_hypervolumes(contents: Contents) -> np.ndarray:
     """Per cell; NaN if it is empty."""
     volumes = np.full(len(contents.centroids), np.nan)
-    for cell in {row.cell for row in contents.rows}:
-        volumes[cell] = hypervolume(contents, [row for row in contents.rows if row.cell == cell])
+    for cell in {row.cell for row in contents.offered}:
+        volumes[cell] = hypervolume(contents, [row for row in contents.offered if row.cell == cell])
     return volumes
 
 
@@ -44,7 +46,7 @@ def score(contents: Contents) -> float:
 
 
 def walking_coverage(contents: Contents) -> float:
-    return len({row.cell for row in contents.rows if walks(row)}) / len(contents.centroids)
+    return len({row.cell for row in contents.offered if walks(row)}) / len(contents.centroids)
 
 
 def hypervolume_unit(contents: Contents) -> str:

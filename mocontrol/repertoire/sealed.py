@@ -5,21 +5,25 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import json
+import math
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mocontrol.errors import StorageError
+from mocontrol.errors import DamageError, StorageError
 
 MAX_INDEX_BYTES = 64 * 2**20
 
-_RESTORE = "Restore it from a copy."
+RESTORE = "Restore it from a copy."
+
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError)
+"""What reading a file of the wrong shape can raise."""
 
 
-def damaged(path: Path, problem: str) -> StorageError:
-    return StorageError(f"{path} is damaged: {problem}. {_RESTORE}")
+def damaged(path: Path, problem: str) -> DamageError:
+    return DamageError(f"{path} is damaged: {problem}. {RESTORE}")
 
 
 @contextlib.contextmanager
@@ -97,7 +101,7 @@ def read_index(path: Path, kind: str, newest: int) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise damaged(path, "it is not valid JSON") from error
     if not isinstance(content, dict) or content.get("format") != kind:
-        raise StorageError(f"{path} does not describe a {kind}. Check the path.")
+        raise DamageError(f"{path} does not describe a {kind}. Check the path.")
     version = content.get("format_version")
     if isinstance(version, int) and version > newest:
         raise StorageError(
@@ -109,8 +113,15 @@ def read_index(path: Path, kind: str, newest: int) -> dict[str, Any]:
     return content
 
 
-def read_sealed(root: Path, folder: str, listing: dict[str, dict[str, Any]]) -> dict[str, bytes]:
+def read_sealed(
+    root: Path, folder: str, listing: dict[str, dict[str, Any]], most_bytes: float = math.inf
+) -> dict[str, bytes]:
     """The content of every listed file of `root / folder`, checked against the listing."""
+    if sum(expected["bytes"] for expected in listing.values()) > most_bytes:
+        raise StorageError(
+            f"{root} holds over {most_bytes / 2**30:g} GB, which is the limit. Train it with a "
+            "lower export_size, or smaller networks."
+        )
     files = {}
     for name, expected in listing.items():
         relative = f"{folder}/{name}" if folder else name
@@ -133,7 +144,7 @@ def _read(root: Path, name: str, limit: int) -> bytes:
         )
     try:
         if not path.is_file():
-            raise StorageError(f"{path} is missing. {_RESTORE}")
+            raise DamageError(f"{path} is missing. {RESTORE}")
         with path.open("rb") as file:
             return file.read(min(limit, path.stat().st_size) + 1)
     except OSError as error:

@@ -26,6 +26,7 @@ FORMAT = "mocontrol repertoire"
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 WEIGHT_TYPE = np.float16
+MAX_BYTES = 8 * 2**30
 
 _EXPORT = "export-"
 
@@ -55,6 +56,16 @@ class Contents:
     training: dict[str, Any]
     """How it was made: settings, accelerations, library versions, and metrics."""
     hops: Hops | None = None
+
+    @property
+    def refuted(self) -> list[int]:
+        """The controllers whose figures the audit in Gymnasium did not bear out."""
+        return [each["id"] for each in self.training.get("audit", ()) if not each["agrees"]]
+
+    @property
+    def offered(self) -> list[Figures]:
+        refuted = self.refuted
+        return [row for row in self.rows if row.id not in refuted]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,13 +111,7 @@ def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
         raise
     manifest = {
         "created": datetime.now(UTC).isoformat(timespec="microseconds"),
-        "robot": contents.robot.name,
-        "simulator": contents.simulator,
-        "controllers": len(contents.rows),
-        "objectives": [asdict(axis) for axis in contents.objectives],
-        "descriptor": contents.descriptor,
-        "network": asdict(contents.network),
-        "training": contents.training,
+        **describe(contents),
         "folder": data.name,
         "files": listing,
     }
@@ -116,6 +121,19 @@ def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
             shutil.rmtree(old, ignore_errors=True)
 
 
+def describe(contents: Contents) -> dict[str, Any]:
+    """What a manifest says of it, in plain values."""
+    return {
+        "robot": contents.robot.name,
+        "simulator": contents.simulator,
+        "controllers": len(contents.rows),
+        "objectives": [asdict(axis) for axis in contents.objectives],
+        "descriptor": contents.descriptor,
+        "network": asdict(contents.network),
+        "training": contents.training,
+    }
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     return sealed.read_index(folder / MANIFEST, FORMAT, FORMAT_VERSION)
 
@@ -123,17 +141,17 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def read(folder: Path) -> Stored:
     manifest = read_manifest(folder)
     try:
-        return _parse(folder, manifest)
+        files = sealed.read_sealed(folder, manifest["folder"], manifest["files"], MAX_BYTES)
+        return parse(folder, manifest, files)
     except StorageError:
         if read_manifest(folder) == manifest:
             raise
         return read(folder)  # A resumed run replaced the export while it was being read.
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except sealed.MALFORMED as error:
         raise sealed.damaged(folder / MANIFEST, f"it does not fit its files ({error})") from error
 
 
-def _parse(folder: Path, manifest: dict[str, Any]) -> Stored:
-    files = sealed.read_sealed(folder, manifest["folder"], manifest["files"])
+def parse(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) -> Stored:
     objectives = tuple(Axis(**axis) for axis in manifest["objectives"])
     names = tuple(identifier(axis.name, "objective") for axis in objectives)
     descriptor = tuple(identifier(name, "descriptor") for name in manifest["descriptor"])

@@ -231,7 +231,7 @@ element("map").addEventListener("pointerdown", (event) => {
 }, true);
 update();
 element("front").on("plotly_click", ({ points }) => {
-  chooseController(data.rows[points[0].customdata]);
+  chooseController(data.rows.find((row) => row.id === points[0].customdata));
   update();
 });
 addEventListener("resize", drawMap);

@@ -14,6 +14,7 @@ from mocontrol.drawing.curves import training_curves
 from mocontrol.drawing.gait_map import gait_map, speed_ticks
 from mocontrol.errors import require
 from mocontrol.repertoire import scores
+from mocontrol.repertoire.locate import public_name
 from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE, DEFAULT_SPEED_WEIGHT
 from mocontrol.repertoire.store import Stored
 from mocontrol.report.motion import record_motions
@@ -56,21 +57,21 @@ def _curves(stored: Stored) -> list[dict[str, Any]]:
 
 
 def _data(repertoire: Repertoire) -> dict[str, Any]:
-    stored = repertoire.stored
+    stored, name = repertoire.stored, public_name(repertoire.path)
     return {
         "robot": repertoire.robot,
         "environment": repertoire.env_id,
         "caveat": repertoire.origin.caveat,
-        "name": repertoire.name,
-        "argument": shell_word(repertoire.name),
+        "name": name,
+        "argument": shell_word(name),
         "weight": DEFAULT_SPEED_WEIGHT,
         "maxFallRate": DEFAULT_MAX_FALL_RATE,
         "names": stored.descriptor,
         "energyUnit": stored.robot.energy_unit,
         "volumeUnit": scores.hypervolume_unit(stored),
-        "volume": scores.hypervolume(stored, stored.rows),
+        "volume": scores.hypervolume(stored, stored.offered),
         "centroids": stored.centroids.tolist(),
-        "rows": [asdict(row) | {"transport": row.cost_of_transport} for row in stored.rows],
+        "rows": [asdict(row) | {"transport": row.cost_of_transport} for row in stored.offered],
         "map": _map(stored),
         "curves": _curves(stored),
         "motion": record_motions(repertoire),

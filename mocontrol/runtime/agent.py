@@ -14,6 +14,7 @@ import numpy as np
 from mocontrol.errors import InputError
 from mocontrol.policy import Layers, act
 from mocontrol.repertoire.table import Figures
+from mocontrol.runtime import pickles, portable
 from mocontrol.runtime.origin import Origin
 
 if TYPE_CHECKING:
@@ -169,13 +170,14 @@ class Agent:
 
     def export(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write this controller alone, as `.npz` (for `load_agent`) or `.onnx`."""
-        from mocontrol.runtime.portable import export
-
-        export(self.figures, self.origin, self.layers, path, overwrite=overwrite)
+        portable.export(self.figures, self.origin, self.layers, path, overwrite=overwrite)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Worker processes get this controller's weights, not its whole repertoire.
-        return self.__dict__ | {"layers": self.layers, "_load_layers": None}
+        return pickles.of_agent(self.figures, self.origin, self.layers)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        figures, origin, layers = pickles.agent(state)
+        Agent.__init__(self, figures, origin, lambda: layers)
 
     def __repr__(self) -> str:
         return (
@@ -186,7 +188,5 @@ class Agent:
 
 def load_agent(path: str | os.PathLike[str]) -> Agent:
     """A controller from an `.npz` file of `Agent.export` or `mocontrol export`."""
-    from mocontrol.runtime.portable import read_npz
-
-    figures, origin, layers = read_npz(path)
+    figures, origin, layers = portable.read_npz(path)
     return Agent(figures, origin, lambda: layers)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,8 +12,10 @@ import numpy as np
 
 from mocontrol.errors import NoControllerError
 from mocontrol.repertoire import locate, picking, scores, store
+from mocontrol.runtime import pickles
 from mocontrol.runtime.agent import Agent
 from mocontrol.runtime.origin import Origin
+from mocontrol.text import shell_word
 
 if TYPE_CHECKING:
     import gymnasium
@@ -58,6 +62,28 @@ class Controllers:
         """The sum over the cells of each front's hypervolume, from the verified figures."""
         return scores.score(self.stored)
 
+    @property
+    def refutation(self) -> str | None:
+        """Says which controllers `pick` leaves out because their audit failed, if any."""
+        if not (ids := self.stored.refuted):
+            return None
+        name = shell_word(locate.shown(self.path))
+        command = (
+            f"finish {name}"
+            if (self.path / "checkpoints").exists()
+            else f"train ROBOT --from {name}"
+        )
+        return (
+            f"Not offered, since an audit in Gymnasium refuted their figures: controller "
+            f"{', '.join(map(str, ids))}. To measure them all again: mocontrol {command}"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.of_repertoire(self.stored, self.source)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Controllers.__init__(self, *pickles.repertoire(state))
+
     def __len__(self) -> int:
         return len(self.stored.rows)
 
@@ -66,18 +92,21 @@ class Controllers:
 
     def get(self, id: int | str) -> Agent:
         """The controller with this id."""
-        if not str(id).isdecimal() or int(id) >= len(self):
+        if not re.fullmatch(r"\d{1,9}", str(id)) or int(id) >= len(self):
             raise NoControllerError(
                 f"There is no controller {id!r} in {locate.shown(self.path)}. "
                 f"Ids run from 0 to {len(self) - 1}."
             )
         index, stored = int(id), self.stored
+        if index in stored.refuted:
+            warnings.warn(self.refutation or "", stacklevel=2)
         if index not in self._agents:
-            self._agents[index] = Agent(
+            agent = Agent(
                 stored.rows[index],
                 self.origin,
                 lambda: stored.network.raw_layers(stored.genotypes[index]),
             )
+            self._agents.setdefault(index, agent)  # Another thread may have been first.
         return self._agents[index]
 
     def pick(

@@ -8,14 +8,14 @@ import os
 import zipfile
 import zlib
 from dataclasses import asdict
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from mocontrol.errors import StorageError, require
 from mocontrol.outputs import output_path, write_output
 from mocontrol.policy import Layers
-from mocontrol.repertoire.sealed import damaged
+from mocontrol.repertoire.sealed import MALFORMED, damaged
 from mocontrol.repertoire.table import Figures
 from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.runtime.origin import Origin
@@ -23,6 +23,7 @@ from mocontrol.text import given_path
 
 FORMAT = "mocontrol controller"
 FORMAT_VERSION = 1
+MAX_BYTES = 2**30
 
 
 def export(
@@ -34,7 +35,12 @@ def export(
     overwrite: bool,
 ) -> None:
     target = output_path(path, (".npz", ".onnx"), overwrite=overwrite)
-    metadata = {
+    encode = npz if target.suffix.lower() == ".npz" else _onnx
+    write_output(target, encode(figures, origin, layers))
+
+
+def _metadata(figures: Figures, origin: Origin) -> dict[str, Any]:
+    return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "robot": origin.robot.name,
@@ -43,12 +49,10 @@ def export(
         "descriptor_names": origin.descriptor,
         **asdict(figures),
     }
-    encode = _npz if target.suffix.lower() == ".npz" else _onnx
-    write_output(target, encode(metadata, origin, layers))
 
 
-def _npz(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
-    arrays: dict[str, Any] = {"metadata": np.array(json.dumps(metadata))}
+def npz(figures: Figures, origin: Origin, layers: Layers) -> bytes:
+    arrays: dict[str, Any] = {"metadata": np.array(json.dumps(_metadata(figures, origin)))}
     for index, (kernel, bias) in enumerate(layers):
         arrays |= {f"kernel{index}": kernel, f"bias{index}": bias}
     for name, data in robot_files(origin.robot).items():
@@ -61,36 +65,41 @@ def _npz(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
 def read_npz(path: str | os.PathLike[str]) -> tuple[Figures, Origin, Layers]:
     source = given_path(path, "The controller's file")
     try:
-        with source.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            metadata = json.loads(str(arrays["metadata"]))
-            if metadata["format_version"] > FORMAT_VERSION:
-                raise StorageError(
-                    f"{source} has a newer format than this mocontrol reads. Upgrade mocontrol."
-                )
-            count = sum(name.startswith("kernel") for name in arrays)
-            layers = [(arrays[f"kernel{index}"], arrays[f"bias{index}"]) for index in range(count)]
-            files = {
-                name.removeprefix("files/"): arrays[name].tobytes()
-                for name in arrays
-                if name.startswith("files/")
-            }
-        fields = {name: metadata[name] for name in Figures.__dataclass_fields__ if name in metadata}
-        fields |= {name: tuple(fields[name]) for name in ("descriptor", "descriptor_sd")}
-        robot = stored_robot(metadata["robot"], files)
-        return (
-            Figures(**fields),
-            Origin(robot, metadata["simulator"], tuple(metadata["descriptor_names"])),
-            layers,
-        )
+        with source.open("rb") as file:
+            return parse_npz(file, str(source))
     except OSError as error:
         raise StorageError(
             f"Cannot read {source}: {error.strerror or error}. Check the path."
         ) from error
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (*MALFORMED, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise damaged(source, "it is not a whole .npz file from `mocontrol export`") from error
 
 
-def _onnx(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
+def parse_npz(file: BinaryIO, name: str) -> tuple[Figures, Origin, Layers]:
+    """`name` says what it is, in an error."""
+    with np.load(file, allow_pickle=False) as arrays:
+        if sum(entry.file_size for entry in arrays.zip.infolist()) > MAX_BYTES:
+            raise StorageError(f"{name} unpacks to over {MAX_BYTES >> 30} GB. Check the file.")
+        metadata = json.loads(str(arrays["metadata"]))
+        if metadata["format_version"] > FORMAT_VERSION:
+            raise StorageError(
+                f"{name} has a newer format than this mocontrol reads. Upgrade mocontrol."
+            )
+        count = sum(key.startswith("kernel") for key in arrays)
+        layers = [(arrays[f"kernel{index}"], arrays[f"bias{index}"]) for index in range(count)]
+        files = {
+            key.removeprefix("files/"): arrays[key].tobytes()
+            for key in arrays
+            if key.startswith("files/")
+        }
+    fields = {key: metadata[key] for key in Figures.__dataclass_fields__ if key in metadata}
+    fields |= {key: tuple(fields[key]) for key in ("descriptor", "descriptor_sd")}
+    robot = stored_robot(metadata["robot"], files)
+    origin = Origin(robot, metadata["simulator"], tuple(metadata["descriptor_names"]))
+    return Figures(**fields), origin, layers
+
+
+def _onnx(figures: Figures, origin: Origin, layers: Layers) -> bytes:
     """Input `observation` `[batch, n]`, of which the leading numbers are used; output `action`."""
     onnx = require("onnx", "onnx")
     helper, robot = onnx.helper, origin.robot
@@ -127,7 +136,7 @@ def _onnx(metadata: dict[str, Any], origin: Origin, layers: Layers) -> bytes:
         model,
         {
             key: value if isinstance(value, str) else json.dumps(value)
-            for key, value in metadata.items()
+            for key, value in _metadata(figures, origin).items()
         },
     )
     return bytes(model.SerializeToString())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from mocontrol.drawing.summary import html_summary
 from mocontrol.repertoire import store
-from mocontrol.repertoire.locate import locate, shown
+from mocontrol.repertoire.locate import locate, public_name, shown
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.runtime.tracking import SpeedTracker
@@ -28,7 +28,7 @@ class Repertoire(Controllers):
         return f"<Repertoire of {contents} from {shown(self.path)} ({self.source})>"
 
     def _repr_html_(self) -> str:
-        return html_summary(self.stored, name=shown(self.path), env_id=self.env_id)
+        return html_summary(self.stored, name=public_name(self.path), env_id=self.env_id)
 
     def plot(self) -> Figure:
         """The gait map, the front and the training curve, with Matplotlib (extra `report`)."""
@@ -48,7 +48,7 @@ class Repertoire(Controllers):
         """Find a fast controller for a changed robot, in at most `trials` episodes of `env`."""
         from mocontrol.runtime.adaptation import adapt
 
-        return adapt(list(self), env, trials, seed=seed)
+        return adapt([self.get(row.id) for row in self.stored.offered], env, trials, seed=seed)
 
 
 def load(repertoire: str | os.PathLike[str] | None = None) -> Repertoire:

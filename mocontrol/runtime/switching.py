@@ -8,6 +8,7 @@ most nearly agree.
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from typing import Any
 
@@ -27,6 +28,8 @@ BLEND_SECONDS = 0.15
 class SwitchingAgent:
     """An agent whose gait can be set at any step. It has state: use one per environment.
 
+    Another thread may call `set` while it acts.
+
     Attributes:
         target: The controller that was last asked for.
         current: The controller that is acting, on the way to `target`.
@@ -35,7 +38,7 @@ class SwitchingAgent:
     def __init__(
         self, repertoire: Controllers, speed_weight: float | None = None, **request: Any
     ) -> None:
-        self.repertoire = repertoire
+        self.repertoire, self._lock = repertoire, threading.RLock()
         self._dt = repertoire.stored.robot.step_seconds
         self._stride = max(2, round(STRIDE_SECONDS / self._dt))
         self._blend = max(1, round(BLEND_SECONDS / self._dt))
@@ -46,8 +49,9 @@ class SwitchingAgent:
 
     def reset(self) -> None:
         """Call at the start of an episode: it begins with `target`, with no transition."""
-        self.current = self._previous = self.target
-        self._since_hop, self._watched = self._blend, 0
+        with self._lock:
+            self.current = self._previous = self.target
+            self._since_hop, self._watched = self._blend, 0
 
     def set(self, speed_weight: float | None = None, **request: Any) -> Agent:
         """Head for the controller that `Repertoire.pick` gives for these arguments."""
@@ -58,11 +62,27 @@ class SwitchingAgent:
     def _head_for(self, target: Agent) -> None:
         from scipy.sparse.csgraph import dijkstra  # Slow to import, and `pick` does not need it.
 
-        self.target, self._watched = target, 0
-        self._towards = dijkstra(self._costs, indices=target.id, return_predecessors=True)[1]
-        self._gaps: deque[float] = deque(maxlen=self._stride)
+        towards = dijkstra(self._costs, indices=target.id, return_predecessors=True)[1]
+        with self._lock:
+            self.target, self._watched, self._towards = target, 0, towards
+            self._gaps: deque[float] = deque(maxlen=self._stride)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"repertoire": self.repertoire, "target": self.target, "current": self.current}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        SwitchingAgent.__init__(self, state["repertoire"], max_fall_rate=1)
+        self._go_on_as(state)
+
+    def _go_on_as(self, state: dict[str, Any]) -> None:
+        self._head_for(self.repertoire.get(state["target"].id))
+        self.current = self._previous = self.repertoire.get(state["current"].id)
 
     def __call__(self, observation: Any) -> np.ndarray:
+        with self._lock:
+            return self._act(observation)
+
+    def _act(self, observation: Any) -> np.ndarray:
         action = self.current(observation)
         if action.ndim != 1:
             raise InputError(
@@ -101,3 +121,11 @@ class SwitchingAgent:
         if self.current(observation).shape[:-1] == (1,):
             return self(observation[0])[None], None
         return self(observation), None
+
+
+def __getattr__(name: str) -> Any:
+    if name == "SpeedTracker":  # Where the pickles of format 1 look for it.
+        from mocontrol.runtime.tracking import SpeedTracker
+
+        return SpeedTracker
+    raise AttributeError(name)

@@ -33,7 +33,7 @@ WIDEST_STEP = 0.08
 def ladder(contents: Contents) -> list[Figures]:
     """The global front, fastest first, with the cheapest steady controllers in its gaps."""
     front = picking.pick(contents).front
-    spare = [row for row in contents.rows if row.fall_rate + row.overturn_rate == 0]
+    spare = [row for row in contents.offered if row.fall_rate + row.overturn_rate == 0]
 
     def between(fast: Figures, slow: Figures) -> list[Figures]:
         gap = fast.speed - slow.speed
@@ -84,8 +84,7 @@ class SpeedTracker(SwitchingAgent):
         self._ids, self._speeds = [row.id for row in rows], cruising_speeds(rows)
         self._gaits = np.array([row.descriptor for row in rows])
         self._speed_at = robot.positions - robot.hidden_positions
-        self._target_speed = -1.0
-        self.target_speed = target_speed
+        self._target_speed = number(target_speed, "The target speed", 0)
         super().__init__(repertoire)
         self._safe = np.full((len(rows), len(rows)), True)
         if repertoire.stored.hops:
@@ -99,9 +98,17 @@ class SpeedTracker(SwitchingAgent):
     @target_speed.setter
     def target_speed(self, value: float) -> None:
         speed = number(value, "The target speed", 0)
-        if speed != self._target_speed:
-            self._target_speed = speed
-            self._unsettle()
+        with self._lock:
+            if speed != self._target_speed:
+                self._target_speed = speed
+                self._unsettle()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_target_speed": self._target_speed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        SpeedTracker.__init__(self, state["repertoire"], state["_target_speed"])
+        self._go_on_as(state)
 
     def _unsettle(self) -> None:
         """What is lost in a standing start, or on the way to a new speed, is not chased."""
@@ -123,8 +130,8 @@ class SpeedTracker(SwitchingAgent):
             misses[~self._safe[staying]] = np.inf
         return self.repertoire.get(self._ids[misses.argmin()])
 
-    def __call__(self, observation: Any) -> np.ndarray:
-        action = super().__call__(observation)
+    def _act(self, observation: Any) -> np.ndarray:
+        action = super()._act(observation)
         speed = float(observation[self._speed_at])
         self._recent_speed += (speed - self._recent_speed) / self._stride
         if self._settled:

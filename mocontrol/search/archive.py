@@ -29,10 +29,18 @@ class Archive(Container):
     """
 
     def __init__(self, centroids: np.ndarray, front_size: int, *, crowding: bool = True) -> None:
-        self.centroids = np.asarray(centroids, np.float32)
+        try:
+            self.centroids = np.asarray(centroids, np.float32)
+        except (TypeError, ValueError):
+            raise InputError(f"centroids must be an array, not {centroids!r}.") from None
         if self.centroids.ndim != 2 or not self.centroids.size:
             raise InputError(
                 f"centroids must have shape [cells, dimensions], not {list(self.centroids.shape)}."
+            )
+        if not ((self.centroids >= 0) & (self.centroids <= 1)).all():
+            raise InputError(
+                "centroids must be numbers from 0 to 1, as descriptors are. Scale yours, or use "
+                "mocontrol.qd.cvt_centroids."
             )
         self.front_size, self.crowding = whole_number(front_size, "front_size", 1, 10**4), crowding
         self.capacity = len(centroids) * self.front_size

@@ -194,7 +194,9 @@ class Search:
     def add(self, state: State, offspring: Offspring, evaluation: Evaluation) -> State:
         keys, evaluated = Keys.of(state), self._evaluated(offspring.solutions, evaluation)
         # A member that was evaluated again leaves its slot, and competes with its mean figures.
-        leaving = jnp.where(offspring.slots < 0, self.container.capacity, offspring.slots)
+        # If that evaluation is discarded, it stays as it was.
+        again = (offspring.slots >= 0) & evaluated.valid
+        leaving = jnp.where(again, offspring.slots, self.container.capacity)
         staying = state.members.valid.at[leaving].set(False, mode="drop")
         if state.waiting is not None:
             best = jnp.where(state.members.valid, state.members.scores[:, 0], 0).max()

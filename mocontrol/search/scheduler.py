@@ -19,6 +19,8 @@ from mocontrol.search.programs import Programs
 from mocontrol.search.state import State
 from mocontrol.text import whole_number
 
+ROUNDING = 1e-4
+
 
 class Front(NamedTuple):
     """The solutions of one cell, by falling first score.
@@ -40,6 +42,8 @@ class Front(NamedTuple):
 
 class Scheduler:
     """Runs an archive and its emitters: `ask` for a batch, evaluate it, and `tell` the results.
+
+    It can be pickled at any point, and goes on exactly as it would have.
 
     Args:
         archive: Keeps the solutions. It holds no state itself, so it can be used again.
@@ -68,6 +72,8 @@ class Scheduler:
         if not isinstance(archive, Archive):
             raise InputError(f"archive must be a mocontrol.qd.Archive or Grid, not {archive!r}.")
         self._waiting = _array(initial, "initial", ("solutions", "genes"))
+        if not np.isfinite(self._waiting).all():
+            raise InputError("initial must be finite, but holds NaN or infinity.")
         emitters = checked_emitters(emitters)
         learners = {emitter.td3 for emitter, _ in emitters if hasattr(emitter, "td3")}
         if len(learners) > 1:
@@ -86,6 +92,16 @@ class Scheduler:
         self._state: State = self._loop.init(np.int32(whole_number(seed, "seed", 0, 2**31 - 1)))
         self._asked: Offspring | None = None
         self._has_members = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without its compiled programs."""
+        arrays = {"_state": jax.device_get(self._state), "_asked": jax.device_get(self._asked)}
+        return self.__dict__ | arrays | {"_loop": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        programs = Programs()
+        self.__dict__ = state | {"_state": programs.place(state["_state"])}
+        self._loop = Loop(self._search, programs)
 
     def ask(self) -> np.ndarray:
         """The next `[batch_size, genes]` genotypes to evaluate. Until `tell`, the same again."""
@@ -120,6 +136,12 @@ class Scheduler:
             _array(descriptors, "descriptors", (size, search.archive.centroids.shape[1])),
             self._checked(experience),
         )
+        finite = evaluation.descriptors[np.isfinite(evaluation.descriptors)]
+        if len(finite) and (finite.min() < -ROUNDING or finite.max() > 1 + ROUNDING):
+            raise InputError(
+                f"descriptors must be from 0 to 1, but run from {finite.min():g} to "
+                f"{finite.max():g}. Scale them, or clip them."
+            )
         self._state = self._loop.absorb(Outcome(self._state, self._asked, evaluation))
         self._asked = None
         self._waiting = self._waiting[search.offspring :]
@@ -161,6 +183,8 @@ class Scheduler:
         """The archive's metrics, with hypervolumes measured up from the scores `reference`."""
         members, fronts = self._state.members, self._search.archive.fronts
         point = _array(reference, "reference", (self._search.objectives,))
+        if not np.isfinite(point).all():
+            raise InputError(f"reference must be finite, not {reference!r}.")
         return measure(fronts(np.array(members.scores)), fronts(np.array(members.valid)), point)
 
     def acceptance(self) -> dict[str, float]:

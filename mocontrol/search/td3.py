@@ -15,6 +15,7 @@ from mocontrol.search.buffer import Buffer, BufferState, Transition
 from mocontrol.search.goals import FixedGoals, Goals
 from mocontrol.search.networks import Actor, Critic, product
 from mocontrol.search.trees import all_finite, either
+from mocontrol.text import number, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,16 @@ class TD3Settings:
     actor_averaging: float = 0.0
     relabel_share: float = 0.5
     bfloat16: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("buffer_size", "critic_batch", "critic_steps", "gradient_steps"):
+            whole_number(getattr(self, name), name, 1, 10**9)
+        for name in ("policy_delay", "n_step"):
+            whole_number(getattr(self, name), name, 1, 1000)
+        for name in ("critic_rate", "actor_rate", "policy_rate", "policy_noise", "noise_clip"):
+            number(getattr(self, name), name, 0)
+        for name in ("target_rate", "discount", "actor_averaging", "relabel_share"):
+            number(getattr(self, name), name, 0, 1)
 
 
 class LearnerState(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 
 from mocontrol.robots import Robot
 from mocontrol.settings.schema import EXTRA_SOURCES, LATER_SHARES
+from mocontrol.simulators.simd.coverage import exact_on
 
 Values = dict[str, Any]
 
@@ -96,7 +97,6 @@ _UPRIGHT_IN_A_PLANE: Values = {
     "ppo_share": 0.0,
     "ppo_divergence": 0.06,
     "fall_cost": 0.0,
-    "verification_share": 0.07,
 }
 """Such a robot is cheap to step, and its gaits are stable enough for an evolution strategy. Of
 PPO it needs only the expert."""
@@ -115,7 +115,6 @@ _STABLE_IN_A_PLANE: Values = {
     "ppo_horizon": 0.6,
     "ppo_divergence": 0.15,
     "fall_cost": 2.0,
-    "verification_share": 0.08,
     "edge_cost": 4.0,
 }
 """Such a robot need not look far ahead, and only bold steps take PPO out of a slow first gait. At
@@ -128,7 +127,6 @@ _IN_SPACE: Values = {
     "ppo_entropy": 0.005,
     "fall_cost": 4.0,
     "edge_cost": 40.0,
-    "verification_share": 0.15,
 }
 
 _UPRIGHT_IN_SPACE: Values = {
@@ -148,8 +146,6 @@ _UPRIGHT_IN_SPACE: Values = {
     "sprint_price": 0.03,
     "fall_cost": 1.0,
     "edge_cost": 0.0,
-    "verification_share": 0.2,
-    "candidates": 500,
 }
 """A biped that can fall every way is dear to step, and needs most of those steps for practice."""
 
@@ -162,9 +158,17 @@ _SERVOS: Values = {
     "gait_weight": 3.0,
     "edge_cost": 4.0,
     "fall_cost": 2.0,
-    "verification_share": 0.25,
 }
 """With less noise, soft servos never lift a heavy robot's feet, and it learns to skate."""
+
+
+_VERIFIED_IN_MUJOCO: Values = {
+    "candidates": 200,
+    "export_size": 64,
+    "cell_episodes": 5,
+    "front_episodes": 30,
+}
+"""There an episode costs twenty times as much."""
 
 
 def _balances(robot: Robot) -> bool:
@@ -191,7 +195,8 @@ def _derived(robot: Robot) -> Values:
     kind = _IN_SPACE | _UPRIGHT_IN_SPACE if balances else _IN_SPACE
     if robot.planar:
         kind = _IN_A_PLANE | (_UPRIGHT_IN_A_PLANE if balances else _STABLE_IN_A_PLANE)
-    return rounded | kind | (_SERVOS if robot.energy == "power" else {})
+    servos = _SERVOS if robot.energy == "power" else {}
+    return rounded | kind | servos | ({} if exact_on(robot) else _VERIFIED_IN_MUJOCO)
 
 
 _TUNED: dict[str, Values] = {

@@ -283,7 +283,11 @@ class Settings(BaseModel):
         40, "Episodes behind the figures on the global front.", ge=2, le=10_000
     )
     verification_share: float = _setting(
-        0.2, "Share of `minutes` kept for verification.", gt=0, lt=1
+        0.5,
+        "The most of `minutes` that the search leaves to verification. If that needs more, the "
+        "run ends late.",
+        gt=0,
+        lt=1,
     )
 
     audit_episodes: int = _setting(

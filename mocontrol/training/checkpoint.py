@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 import shutil
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mocontrol.errors import StorageError
+from mocontrol.errors import DamageError
 from mocontrol.policy import Network
 from mocontrol.repertoire import sealed
 from mocontrol.repertoire.arrays import read_array, write_arrays
@@ -44,6 +44,8 @@ class Checkpoint:
     version: int
     header: Header
     files: dict[str, bytes]
+    passed_over: tuple[str, ...] = ()
+    """What is wrong with each later checkpoint."""
 
     def array(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
         try:
@@ -96,8 +98,8 @@ def save(
     import jax
 
     final, draft = run / _FOLDER / f"{header.iteration:09d}", run / _FOLDER / ".draft"
+    shutil.rmtree(draft, ignore_errors=True)  # A crash may have left one.
     if not final.exists():
-        shutil.rmtree(draft, ignore_errors=True)
         try:
             draft.mkdir(parents=True)
             leaves = jax.tree.leaves_with_path(state)
@@ -122,10 +124,32 @@ def save(
 
 
 def latest(run: Path) -> Checkpoint | None:
-    """The newest checkpoint, checked against its checksums."""
-    if not (paths := saved(run)):
-        return None
-    path = paths[-1]
+    """The newest checkpoint that passes its checksums. Raises `DamageError` if all fail."""
+    damage: list[DamageError] = []
+    for path in reversed(saved(run)):
+        try:
+            found = _read(path)
+        except DamageError as error:
+            damage.append(error)
+        else:
+            problems = (str(each).removesuffix(sealed.RESTORE).rstrip(". ") for each in damage)
+            return replace(found, passed_over=tuple(problems))
+    if damage:
+        raise damage[0]
+    return None
+
+
+def set_aside_after(kept: Checkpoint) -> None:
+    """Rename the damaged checkpoints after `kept`, so that the run can write them anew."""
+    for path in saved(kept.path.parents[1]):
+        if path > kept.path:
+            aside = path.with_name(f"damaged-{path.name}")
+            with sealed.writing(aside):
+                shutil.rmtree(aside, ignore_errors=True)
+                path.rename(aside)
+
+
+def _read(path: Path) -> Checkpoint:
     try:
         index = sealed.read_index(path / _INDEX, FORMAT, FORMAT_VERSION)
         files = sealed.read_sealed(path, "", index["files"])
@@ -138,11 +162,5 @@ def latest(run: Path) -> Checkpoint | None:
             settings=index["settings"],
         )
         return Checkpoint(path, index["format_version"], header, files)
-    except StorageError as error:
-        if len(paths) == 1:
-            raise
-        raise StorageError(
-            f"{error} Or delete {path} to go on from the checkpoint before it."
-        ) from error
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except sealed.MALFORMED as error:
         raise sealed.damaged(path / _INDEX, f"it does not fit its files ({error})") from error

@@ -1,4 +1,4 @@
-"""Writing a verified repertoire, with the record of how it was made."""
+"""A verified repertoire as it is stored, with the record of how it was made."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from mocontrol.hardware.devices import LIBRARIES
-from mocontrol.repertoire import sealed, store
+from mocontrol.repertoire import store
 from mocontrol.repertoire.front import pareto_front
+from mocontrol.repertoire.locate import public_name
 from mocontrol.search.metrics import Metrics, measure
 from mocontrol.search.state import State
 from mocontrol.training.engine import Engine
 from mocontrol.training.supervisor import Supervisor
-from mocontrol.verification.audit import audit
 from mocontrol.verification.verify import Verified
 
 
@@ -24,12 +24,13 @@ def search_record(run: Supervisor, engine: Engine, state: State, device: str) ->
     members, fronts = state.passive or state.members, engine.search.archive.fronts
     scores, valid, reference = np.asarray(members.scores), members.valid, engine.task.reference
     front = scores[valid][pareto_front(scores[valid])]
+    source = run.settings.start_from
     return {
         "iterations": run.iteration,
         "evaluations": run.iteration * run.settings.batch_size,
         "search_seconds": round(run.elapsed, 1),
         "device": device,
-        "settings": run.settings.model_dump(),
+        "settings": run.settings.model_dump() | {"start_from": source and public_name(source)},
         "accelerations": run.settings.accelerations(),
         "versions": {"python": platform.python_version()}
         | {name: importlib.metadata.version(name) for name in LIBRARIES},
@@ -42,13 +43,13 @@ def search_record(run: Supervisor, engine: Engine, state: State, device: str) ->
     }
 
 
-def export(
-    run: Supervisor, engine: Engine, verified: Verified, *, simulator: str, record: dict[str, Any]
-) -> None:
-    """Audit some picks in Gymnasium, and write the repertoire. `record` goes in its manifest."""
+def contents_of(
+    engine: Engine, verified: Verified, *, simulator: str, record: dict[str, Any]
+) -> store.Contents:
+    """`record` goes in the manifest."""
     task, centroids = engine.task, engine.search.archive.centroids
     metrics = _verified_metrics(verified, len(centroids), task.reference)
-    contents = store.Contents(
+    return store.Contents(
         robot=task.robot,
         simulator=simulator,
         network=task.network,
@@ -62,9 +63,6 @@ def export(
         hops=verified.hops,
         training=record | {"verified": metrics._asdict(), "verification": verified.effort},
     )
-    contents.training["audit"] = audit(contents, verified.genotypes, run.settings.audit_episodes)
-    with sealed.writing(run.folder, f"The checkpoint is intact: {run.resume_command}"):
-        store.write(run.folder, contents, verified.genotypes)
 
 
 def _verified_metrics(verified: Verified, cells: int, reference: np.ndarray) -> Metrics:

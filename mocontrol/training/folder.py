@@ -1,4 +1,4 @@
-"""A run's folder: claiming it, its settings file and its logs."""
+"""A run's folder: claiming it, and its settings file."""
 
 from __future__ import annotations
 
@@ -13,9 +13,8 @@ from typing import Any
 import filelock
 import tomli_w
 
-from mocontrol.errors import StorageError, require
+from mocontrol.errors import InputError, StorageError
 from mocontrol.repertoire import sealed, store
-from mocontrol.repertoire.history import COLUMNS, METRICS, METRICS_FILE, acceptance_column
 from mocontrol.repertoire.locate import RUNS, SETTINGS_FILE
 from mocontrol.settings.schema import Settings
 from mocontrol.text import read_toml, shell_word
@@ -25,6 +24,7 @@ _LOCK = ".lock"
 
 def new_folder(robot: str) -> Path:
     """Make a folder under `./runs` that no other process has made."""
+    check_path(RUNS)
     stem = f"{robot}-{datetime.now():%Y%m%d-%H%M%S}"
     with sealed.writing(RUNS):
         RUNS.mkdir(exist_ok=True)
@@ -42,8 +42,9 @@ def latest_run(robot: str) -> Path:
         RUNS.glob(f"*/{SETTINGS_FILE}"), key=lambda path: path.stat().st_mtime, reverse=True
     )
     for path in files:
-        if read_toml(path).get("robot") == robot:
-            return path.parent
+        with contextlib.suppress(InputError):
+            if read_toml(path).get("robot") == robot:
+                return path.parent
     raise StorageError(
         f"There is no run of {robot} under ./{RUNS} to resume. Name its folder with --out."
     )
@@ -65,6 +66,15 @@ def write_settings(folder: Path, settings: Settings) -> None:
         )
 
 
+def check_path(folder: Path) -> None:
+    """Orbax reads a backslash as a slash on every system, and would write somewhere else."""
+    if os.sep != "\\" and "\\" in os.path.realpath(folder):
+        raise StorageError(
+            f"The path {folder.absolute()} has a backslash, which Orbax cannot write under. "
+            "Separate folders with /, or choose another --out."
+        )
+
+
 def check_unused(folder: Path) -> None:
     if os.path.exists(folder / SETTINGS_FILE):
         raise StorageError(
@@ -83,6 +93,7 @@ def check_unused(folder: Path) -> None:
 @contextlib.contextmanager
 def claim(folder: Path, *, resume: bool) -> Iterator[None]:
     """Hold `folder` against other trainers. The system frees it if this process dies."""
+    check_path(folder)
     if not resume:
         check_unused(folder)
     lock = filelock.FileLock(folder / _LOCK, timeout=0)
@@ -102,59 +113,13 @@ def claim(folder: Path, *, resume: bool) -> Iterator[None]:
         lock.release()
 
 
-def exported_iteration(folder: Path) -> int | None:
-    """Of the repertoire that the folder holds, if it holds one."""
+def exported_record(folder: Path) -> dict[str, Any]:
+    """How the repertoire that the folder holds was made. Empty if it holds none."""
     try:
-        return int(store.read(folder).training["iterations"])
+        return store.read(folder).training
     except StorageError:
-        return None
+        return {}
 
 
 def resume_command(robot: str, folder: Path) -> str:
     return f"mocontrol train {shell_word(robot)} --out {shell_word(folder)} --resume"
-
-
-class Logs:
-    """Appends a row per iteration to the metrics and timing files, and to TensorBoard."""
-
-    def __init__(
-        self, folder: Path, iterations: int, emitters: list[str], *, tensorboard: bool
-    ) -> None:
-        """Rows after the first `iterations` are from work that no checkpoint holds, and go."""
-        self.folder, self._board = folder, None
-        self._acceptance = [acceptance_column(emitter) for emitter in emitters]
-        self._columns = COLUMNS | {METRICS_FILE: (*COLUMNS[METRICS_FILE], *self._acceptance)}
-        for name, columns in self._columns.items():
-            path = folder / name
-            with sealed.writing(path):
-                rows = path.read_bytes().splitlines()[1 : iterations + 1] if path.exists() else []
-                # The rows of a run that began in format 1 have no acceptance.
-                rows = [row + b"," * (len(columns) - 1 - row.count(b",")) for row in rows]
-                sealed.replace_file(path, b"\n".join([",".join(columns).encode(), *rows, b""]))
-        if tensorboard:
-            writer = require("tensorboardX", "tensorboard").SummaryWriter
-            self._board = writer(str(folder / "tensorboard"), purge_step=iterations + 1)
-
-    def append(self, row: dict[str, float]) -> None:
-        for name, columns in self._columns.items():
-            values = (row[column] for column in columns)
-            line = ",".join(
-                str(value) if isinstance(value, int) else f"{value:.7g}" for value in values
-            )
-            with (
-                sealed.writing(self.folder / name),
-                (self.folder / name).open("a", newline="") as file,
-            ):
-                file.write(line + "\n")
-        if self._board:
-            for name in (*METRICS, "best_speed", *self._acceptance):
-                self._board.add_scalar(name, row[name], row["iteration"])
-
-    def flush(self) -> None:
-        for name in COLUMNS:
-            with sealed.writing(self.folder / name):
-                sealed.sync(self.folder / name)
-
-    def close(self) -> None:
-        if self._board:
-            self._board.close()

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
 
 import numpy as np
 
 from mocontrol.hardware.devices import Hardware
-from mocontrol.repertoire import store
-from mocontrol.runtime.origin import Origin
+from mocontrol.repertoire import sealed, store
 from mocontrol.search.programs import fetch
 from mocontrol.settings.schema import Settings
-from mocontrol.simulators import ON_THE_HOST, choice
+from mocontrol.simulators import ON_THE_HOST
 from mocontrol.training import build
 from mocontrol.training.checkpoint import Checkpoint
-from mocontrol.training.export import export, search_record
-from mocontrol.training.folder import exported_iteration, write_settings
+from mocontrol.training.export import search_record
+from mocontrol.training.folder import exported_record, write_settings
 from mocontrol.training.migrations import outside_the_archive
 from mocontrol.training.request import Request
-from mocontrol.training.supervisor import Supervisor
+from mocontrol.training.supervisor import ALREADY_FINISHED, Supervisor
 from mocontrol.training.trainer import Trainer
-from mocontrol.verification import audit
-from mocontrol.verification.candidates import gather
-from mocontrol.verification.verify import verify
+from mocontrol.training.verifier import Verifier
 
 
 def carry_out(
@@ -36,7 +32,7 @@ def carry_out(
     search: bool,
 ) -> None:
     """`source` is the repertoire to start from. Without `search`, `saved` is exported as it is."""
-    settings, say = run.settings, run.progress.say
+    settings, say, unless_stopped = run.settings, run.progress.say, run.stop.unless_stopped
 
     # Build.
     earlier = saved.header if saved else source
@@ -47,57 +43,51 @@ def carry_out(
         objectives=request.objectives(settings),
         descriptor=request.descriptor(settings),
     )
-    physics = build.choose_simulator(settings, task, machine, run.cluster)
+    physics = unless_stopped(partial(build.choose_simulator, settings, task, machine, run.cluster))
     for line in (*physics.notes, f"Simulator: {physics.name}."):
         say(line)
     if physics.name in ON_THE_HOST and machine.accelerator:
         settings = _fit_to_the_host(run, request)
     cells = settings.cells, len(task.descriptor.names)
-    engine = build.build_engine(
-        settings,
-        task,
-        machine,
-        physics.simulator,
-        centroids=saved.array("centroids", cells) if saved else None,
-        own_emitters=request.emitters(settings),
+    engine = unless_stopped(
+        lambda: build.build_engine(
+            settings,
+            task,
+            machine,
+            physics.simulator,
+            centroids=saved.array("centroids", cells) if saved else None,
+            own_emitters=request.emitters(settings),
+        )
+    )
+    inherited = source.genotypes if source else np.zeros((0, task.network.genes), np.float32)
+    verifier = Verifier(
+        run,
+        engine,
+        simulator=physics.name,
+        gpus=machine.own_accelerators if physics.name == "cuda" else [],
+        others={"inherited": inherited} | (outside_the_archive(saved, task) if saved else {}),
     )
 
     # Search.
-    inherited = source.genotypes if source else np.zeros((0, task.network.genes), np.float32)
-    others = {"inherited": inherited} | (outside_the_archive(saved, task) if saved else {})
-    trainer = Trainer(run, engine, inherited)
-    state = trainer.restore(saved)
+    trainer = Trainer(run, engine, inherited, verifier.seconds_needed)
+    if search:
+        unless_stopped(engine.compile)
+    state = unless_stopped(partial(trainer.restore, saved))
     if saved:
         saved.files.clear()  # Its bytes are as large as the state.
     state = trainer.search(state) if search else fetch(state)
     if not run.cluster.writes:
         return
-    if exported_iteration(run.folder) == run.iteration:
-        say("This run is already finished. To extend it, raise its budget.")
+    if search and exported_record(run.folder).get("iterations") == run.iteration:
+        say(ALREADY_FINISHED)
         return
+
+    # Verify, and export.
     record = search_record(run, engine, state, machine.describe())
-
-    # Verify.
-    gpus = machine.own_accelerators if physics.name == "cuda" else []
-    deployment = choice.for_deployment(physics.name, task.robot, task.network, gpus)
-    for note in deployment.notes:
-        say(note)
-    deadline = run.deadline if search else math.inf
-    if math.isfinite(deadline):
-        origin = Origin(task.robot, physics.name, task.descriptor.names)
-        deadline -= audit.seconds_needed(origin, settings.audit_episodes)
-    verified = verify(
-        gather(engine.search, state, others, settings.candidates),
-        task=task,
-        physics=deployment,
-        centroids=engine.search.archive.centroids,
-        settings=settings,
-        deadline=deadline,
-        report=partial(run.report_verification, deadline=deadline),
-    )
-
-    # Export.
-    export(run, engine, verified, simulator=physics.name, record=record)
+    record["finished"] = search or run.has_finished()
+    contents, genotypes = verifier.repertoire(state, record)
+    with sealed.writing(run.folder, f"The checkpoint is intact: {run.resume_command}"):
+        store.write(run.folder, contents, genotypes)
     if search:
         run.explain_lateness()
 

@@ -14,11 +14,12 @@ from mocontrol.hardware.memory import check_fits
 from mocontrol.objectives import Descriptor, Objective
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate, shown
-from mocontrol.robots import Robot
+from mocontrol.robots import ROBOTS, Robot
 from mocontrol.settings.resolve import clean, resolve, resolve_resumed
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import BRAX_OWN
 from mocontrol.text import given_path, read_toml
+from mocontrol.training import checkpoint
 from mocontrol.training import folder as run_folder
 from mocontrol.training.own_code import OwnCode, separate
 from mocontrol.training.robot_file import Found, find_robot
@@ -48,7 +49,7 @@ class Request:
         config: str | os.PathLike[str] | None = None,
         resume: bool = False,
     ) -> Request:
-        found = find_robot(which)
+        found = find_robot(_carried(which, out) if resume else which)
         robot = found.robot
         given = clean(read_toml(given_path(config, "config"))) if config is not None else {}
         overrides = {name: value for name, value in overrides.items() if value is not None}
@@ -138,6 +139,14 @@ class Request:
             require("tensorboardX", "tensorboard")
         # An accelerator's own limit is checked once JAX has found it; the host needs the room too.
         check_fits(settings, self.robot, None)
+
+
+def _carried(which: Robot | str | os.PathLike[str], out: Any) -> Robot | str | os.PathLike[str]:
+    """A run carries its robot, so the name alone resumes it."""
+    if out is None or not isinstance(which, str) or which in ROBOTS or Path(which).suffix:
+        return which
+    saved = checkpoint.latest(given_path(out, "out"))
+    return saved.header.robot if saved and saved.header.robot.name == which else which
 
 
 def _rhythms_need(settings: Settings, robot: Robot) -> str | None:

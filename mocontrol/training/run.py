@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import gc
+import importlib
 import os
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from mocontrol.errors import (
     InputError,
     StorageError,
     TrainingError,
+    TrainingInterrupted,
     first_line,
     out_of_memory,
 )
@@ -28,8 +32,8 @@ from mocontrol.text import counted, given_path, shell_word
 from mocontrol.training import checkpoint, folder
 from mocontrol.training.progress import PlainProgress, Progress
 from mocontrol.training.request import Request
-from mocontrol.training.signals import StopRequest
-from mocontrol.training.supervisor import Supervisor
+from mocontrol.training.signals import Stopped, StopRequest
+from mocontrol.training.supervisor import ALREADY_FINISHED, Supervisor
 
 Location = str | os.PathLike[str]
 
@@ -59,7 +63,7 @@ def train(
             `mocontrol.qd.Emitter` and its share of each batch.
 
     Raises:
-        TrainingInterrupted: On Ctrl-C or SIGTERM, once a checkpoint is saved.
+        TrainingInterrupted: On Ctrl-C or SIGTERM, once the finished iterations are saved.
     """
     started = time.monotonic()
     request = Request.check(robot, settings, out=out, config=config, resume=resume)
@@ -69,6 +73,7 @@ def train(
 def finish(run: Location, *, progress: Progress | None = None, **functions: Any) -> Repertoire:
     """Verify and export a run's last checkpoint, without searching on.
 
+    A finished run is verified again, and its controllers compete with the checkpoint's.
     A run with its own `objectives`, `descriptor` or `emitters` needs them passed again.
     """
     path = given_path(run, "The run")
@@ -108,14 +113,14 @@ def execute(
     resume = request.stored is not None
     path = request.out or (folder.new_folder(request.robot.name) if cluster.writes else Path())
     claim = folder.claim(path, resume=resume) if cluster.writes else contextlib.nullcontext()
-    with claim, StopRequest() as stop:
+    with claim, StopRequest() as stop, _seldom_collecting():
         saved = _checkpoint_to_resume(path, request) if resume else None
-
-        # Everything above is quick. JAX is first imported here.
+        try:
+            machine = stop.unless_stopped(lambda: _start_jax(request))
+        except Stopped as stopped:
+            raise TrainingInterrupted("Stopped before training began.", stopped.number) from None
         from mocontrol.training.phases import carry_out
 
-        configure_jax(share_cores=request.settings(accelerator=False).shares_cores)
-        machine = Hardware.detect()
         run = Supervisor(
             settings=request.settings(
                 accelerator=machine.accelerator, multiprocessors=machine.multiprocessors
@@ -125,8 +130,12 @@ def execute(
             progress=progress,
             stop=stop,
             resume_command=folder.resume_command(request.found.argument, path),
-            started=started,
+            started=started - (saved.header.seconds if saved else 0),
+            iteration=saved.header.iteration if saved else 0,
         )
+        if search and run.has_finished():
+            progress.say(ALREADY_FINISHED)
+            return path
         needed = check_fits(run.settings, request.robot, machine.device_bytes)
         if cluster.writes:
             folder.write_settings(path, run.settings)
@@ -140,14 +149,42 @@ def execute(
             size = counted(len(source.rows), "controller")
             progress.say(f"Starting from the {size} of {shown(source.path)}")
         if saved:
-            progress.say(f"Resuming from iteration {saved.header.iteration}.")
+            _announce_resumption(run, saved)
         try:
             carry_out(run, request, machine, source=source, saved=saved, search=search)
+        except Stopped as stopped:
+            raise TrainingInterrupted(run.how_to_go_on(), stopped.number) from None
         except (DeviceError, RuntimeError, ValueError) as error:
             if explained := _explained(error, cluster, run.resume_command):
                 raise explained from error
             raise
     return path
+
+
+@contextlib.contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Tracing makes millions of lasting objects. Python would look them over for seconds."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def _start_jax(request: Request) -> Hardware:
+    """All before this is quick, so bad input is refused at once."""
+    importlib.import_module("mocontrol.training.phases")
+    configure_jax(share_cores=request.settings(accelerator=False).shares_cores)
+    return Hardware.detect()
+
+
+def _announce_resumption(run: Supervisor, saved: checkpoint.Checkpoint) -> None:
+    for damage in saved.passed_over:
+        run.progress.say(f"Passing over a later checkpoint: {damage}.")
+    if run.cluster.writes:
+        checkpoint.set_aside_after(saved)
+    run.progress.say(f"Resuming from iteration {saved.header.iteration}.")
 
 
 def _introduce(run: Supervisor, machine: Hardware, needed_bytes: int) -> None:

@@ -4,7 +4,20 @@ from __future__ import annotations
 
 import signal
 import threading
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import wait
+from typing import Any, TypeVar
+
+from mocontrol.background import in_background
+
+Result = TypeVar("Result")
+
+
+class Stopped(Exception):
+    """There was a signal, and nothing is left to save."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
 
 
 class StopRequest:
@@ -22,6 +35,17 @@ class StopRequest:
 
     def __exit__(self, *_: object) -> None:
         self._restore()
+
+    def unless_stopped(self, work: Callable[[], Result]) -> Result:
+        """What `work` gives. On a signal it is left to itself, so it must not write any file.
+
+        Python handles no signal while its main thread is in a compiler or a simulator.
+        """
+        future = in_background(work) if not self.number else None
+        while future and not self.number:
+            if wait([future], timeout=0.05).done:
+                return future.result()
+        raise Stopped(self.number)
 
     def _receive(self, number: int, _: object) -> None:
         self.number = number

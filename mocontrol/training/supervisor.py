@@ -7,17 +7,15 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from mocontrol.errors import TrainingInterrupted
 from mocontrol.hardware.cluster import Cluster
+from mocontrol.settings.resolve import BUDGET
 from mocontrol.settings.schema import Settings
 from mocontrol.text import shell_word
-from mocontrol.training.progress import Progress, Status, duration
+from mocontrol.training.folder import exported_record
+from mocontrol.training.progress import Progress, duration
 from mocontrol.training.signals import StopRequest
 
-EXIT_SECONDS = 3.0
-"""Kept from a time limit for writing the repertoire and leaving."""
-
-MIN_VERIFICATION_SECONDS = 10.0
+ALREADY_FINISHED = "This run is already finished. To extend it, raise its budget."
 
 
 @dataclass(kw_only=True)
@@ -31,7 +29,6 @@ class Supervisor:
     started: float
     """On `time.monotonic`'s clock. Time that earlier commands spent counts against the limit."""
     iteration: int = 0
-    _verifying_since: float | None = None
 
     @property
     def elapsed(self) -> float:
@@ -42,40 +39,27 @@ class Supervisor:
         """Seconds for the whole run."""
         return 60 * (self.settings.minutes or math.inf)
 
-    @property
-    def search_limit(self) -> float:
-        if self.settings.minutes is None:
-            return math.inf
-        verifying = max(self.settings.verification_share * self.limit, MIN_VERIFICATION_SECONDS)
-        return self.limit - verifying - EXIT_SECONDS
+    def has_finished(self) -> bool:
+        """Whether the folder holds the repertoire of a search that spent this very budget."""
+        record = exported_record(self.folder)
+        return (
+            record.get("finished", False)
+            and record["iterations"] == self.iteration
+            and all(record["settings"][name] == getattr(self.settings, name) for name in BUDGET)
+        )
 
-    @property
-    def deadline(self) -> float:
-        """When verification must end, on `time.monotonic`'s clock."""
-        return self.started + self.limit - EXIT_SECONDS
-
-    def obey(self, signal: int) -> None:
-        """Leave if there was a signal. Call it only when the checkpoint is current."""
-        if not signal:
-            return
-        lines = [f"Stopped and saved at iteration {self.iteration}."]
-        lines.append(f"To go on: {self.resume_command}")
-        if self.iteration:
-            lines.append(f"To export it as it is: mocontrol finish {shell_word(self.folder)}")
-        raise TrainingInterrupted("\n".join(lines), signal)
-
-    def report_verification(self, done: float, detail: str, *, deadline: float) -> None:
-        self.obey(self.stop.number)
-        now, left = time.monotonic(), None
-        since = self._verifying_since = self._verifying_since or now
-        if math.isfinite(deadline):
-            done, left = max(done, (now - since) / max(deadline - since, 1e-9)), deadline - now
-        self.progress.update(Status("Verifying", min(done, 1.0), left, detail))
+    def how_to_go_on(self) -> str:
+        """For a run that was stopped."""
+        if not self.iteration:
+            return f"Stopped before the first iteration.\nTo go on: {self.resume_command}"
+        return (
+            f"Stopped and saved at iteration {self.iteration}.\nTo go on: {self.resume_command}\n"
+            f"To export it as it is: mocontrol finish {shell_word(self.folder)}"
+        )
 
     def explain_lateness(self) -> None:
         if self.elapsed > self.limit:
             self.progress.say(
-                f"This took {duration(self.elapsed)}, over the limit: compiling, one iteration and "
-                "a first round of verification cannot be cut short. Compiled programs are now "
-                "cached."
+                f"This took {duration(self.elapsed)}, {duration(self.elapsed - self.limit)} over "
+                "the limit. Only the search is shortened to fit: verification was done in full."
             )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
+from functools import partial
 
 import jax
 import numpy as np
@@ -17,9 +19,10 @@ from mocontrol.search.programs import fetch
 from mocontrol.search.state import State
 from mocontrol.training import checkpoint
 from mocontrol.training.engine import Engine
-from mocontrol.training.folder import Logs
+from mocontrol.training.logs import Logs
 from mocontrol.training.migrations import migrated_arrays
 from mocontrol.training.progress import Status, duration
+from mocontrol.training.signals import Stopped
 from mocontrol.training.supervisor import Supervisor
 
 PATIENCE = 5
@@ -29,10 +32,24 @@ Row = dict[str, float]
 
 
 class Trainer:
-    """`inherited` holds the genotypes of the repertoire that the run starts from, if any."""
+    """Runs the search of `engine`.
 
-    def __init__(self, run: Supervisor, engine: Engine, inherited: np.ndarray) -> None:
+    Args:
+        inherited: The genotypes of the repertoire that the run starts from, if any.
+        verification_seconds: Estimates them for a state in host arrays.
+    """
+
+    def __init__(
+        self,
+        run: Supervisor,
+        engine: Engine,
+        inherited: np.ndarray,
+        verification_seconds: Callable[[State], float],
+    ) -> None:
         self.run, self.engine, self.inherited = run, engine, inherited
+        self._verification_seconds = verification_seconds
+        self._kept: float | None = None
+        """Seconds of the limit that are kept for verification, once they are estimated."""
         self._emitters = [emitter.name for emitter in engine.search.emitters]
         self._pace = 0.0
         """Seconds that an iteration takes."""
@@ -42,8 +59,6 @@ class Trainer:
         """The state to go on from."""
         if saved is None:
             return self.engine.init(self.run.settings.seed)
-        self.run.iteration = saved.header.iteration
-        self.run.started -= saved.header.seconds
         template = jax.eval_shape(self.engine.search.init, jax.random.PRNGKey(0))
         state = saved.state(template, migrated_arrays(saved, self.engine.search))
         return self.engine.programs.place(state)  # type: ignore[no-any-return]
@@ -53,22 +68,26 @@ class Trainer:
         run, s, first = self.run, self.run.settings, self.run.iteration
         saved_at, row = run.elapsed if first else -math.inf, self._metrics(state)
         logs = None
-        self.engine.compile()
         if run.cluster.writes:
             logs = Logs(run.folder, first, self._emitters, tensorboard=s.tensorboard)
         with contextlib.closing(logs) if logs else contextlib.nullcontext():
             while True:
                 due = run.iteration > first and run.elapsed - saved_at >= s.checkpoint_seconds
-                signal, finished, save = run.cluster.agree(run.stop.number, self._finished(), due)
+                spent = self._finished(state)
+                signal, finished, save = run.cluster.agree(run.stop.number, spent, due)
                 if finished or signal or save:
                     host = self._save(state, logs, keep=1 if finished else checkpoint.KEEP)
                     saved_at = run.elapsed
-                    run.obey(signal)
+                    if signal:
+                        raise Stopped(signal)
                     if finished:
                         return host
                     del host
                 began, previous = run.elapsed, row
-                state = self.engine.step(state, self._initial())
+                try:
+                    state = self._iterate(state)
+                except Stopped:
+                    continue
                 run.iteration += 1
                 row = self._metrics(state)
                 if logs:
@@ -77,10 +96,30 @@ class Trainer:
                 self._show(row)
                 self._check_health(row, previous)
 
-    def _finished(self) -> bool:
+    def _iterate(self, state: State) -> State:
+        """A signal gives the iteration up, except in a job, whose processes must keep in step."""
+        attempt = partial(self.engine.attempt, state, self._initial())
+        in_a_job = self.run.cluster.processes > 1
+        return self.engine.loop.absorb(
+            attempt() if in_a_job else self.run.stop.unless_stopped(attempt)
+        )
+
+    @property
+    def _search_limit(self) -> float:
+        return self.run.limit - (self._kept or 0.0)
+
+    def _finished(self, state: State) -> bool:
         run = self.run
-        late = run.iteration > 0 and run.elapsed + self._pace > run.search_limit
-        return late or run.iteration >= (run.settings.iterations or math.inf)
+        if run.iteration >= (run.settings.iterations or math.inf):
+            return True
+        if not run.iteration or not run.cluster.writes:
+            return False
+        most = run.settings.verification_share * run.limit
+        if self._kept is None and run.elapsed + self._pace + most > run.limit:
+            estimate = partial(self._verification_seconds, fetch(state))
+            with contextlib.suppress(Stopped):
+                self._kept = min(run.stop.unless_stopped(estimate), most)
+        return run.elapsed + self._pace > self._search_limit
 
     def _initial(self) -> Initial | None:
         """The next batch of initial solutions: the inherited ones, topped up with random ones."""
@@ -123,7 +162,7 @@ class Trainer:
 
     def _show(self, row: Row) -> None:
         run, iterations = self.run, self.run.settings.iterations
-        done, left = run.elapsed / max(run.search_limit, 1e-9), run.limit - run.elapsed
+        done, left = run.elapsed / self._search_limit, run.limit - run.elapsed
         if iterations:
             done = max(done, run.iteration / iterations)
             left = min(left, self._pace * (iterations - run.iteration) if self._pace else math.inf)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mocontrol.repertoire import store
 from mocontrol.repertoire.front import pareto_front
+from mocontrol.repertoire.table import Figures
 from mocontrol.search.emitters.reevaluation import Reserve
 from mocontrol.search.phases import Search
 from mocontrol.search.state import State
@@ -18,6 +19,8 @@ from mocontrol.search.state import State
 class Candidate(NamedTuple):
     genotype: np.ndarray
     emitter: str
+    verified: bool = False
+    """Whether it has been through a verification, and so is aimed."""
 
 
 def in_turns(*queues: Iterable[Any]) -> list[Any]:
@@ -58,11 +61,21 @@ def gather(
             origins = [search.origins[origin] for origin in reserve.origins[: reserve.added]]
             queues.append(list(map(Candidate, np.asarray(reserve.genotypes), origins)))
     unique: dict[bytes, Candidate] = {}
-    for genotype, emitter in in_turns(*queues):
+    for genotype, emitter, _ in in_turns(*queues):
         rounded = as_stored(genotype)
         if np.isfinite(rounded).all() and len(unique) < limit:
             unique.setdefault(rounded.tobytes(), Candidate(rounded, emitter))
     return list(unique.values())
+
+
+def members_of(rows: list[Figures], genotypes: np.ndarray) -> list[Candidate]:
+    """The controllers of a repertoire, to be verified again."""
+    return [Candidate(as_stored(genotypes[row.id]), row.emitter, True) for row in rows]
+
+
+def joined(verified: list[Candidate], new: list[Candidate]) -> list[Candidate]:
+    known = {candidate.genotype.tobytes() for candidate in verified}
+    return verified + [candidate for candidate in new if candidate.genotype.tobytes() not in known]
 
 
 def _global_fronts(scores: np.ndarray, slots: np.ndarray, enough: int) -> list[int]:

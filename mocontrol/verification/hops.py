@@ -6,8 +6,6 @@ from that neighbour's stride.
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
@@ -21,7 +19,7 @@ from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simul
 NEIGHBOURS, ON_THE_FRONT = 32, 8
 """Each controller takes over from this many of its nearest, of which these are on the front."""
 
-MOST_ROUNDS, BATCH = 200, 2048
+BATCH = 2048
 DESTINATIONS = 48
 """Whose ways are followed in a round, to find the hops that matter."""
 TRIAL_SECONDS = 2.0
@@ -75,18 +73,12 @@ class HopTrials:
         source, target = self._neighbours.ravel(), np.repeat(self._every, self._neighbours.shape[1])
         self.hops = Hops(source, target, *np.zeros((2, len(source)), int))
 
-    def run(self, deadline: float) -> Hops:
-        """At least one round, and more until `deadline` on `time.monotonic`'s clock.
-
-        The first tries every hop. Later ones try those that the safest ways take, by their use.
-        """
-        for turn in range(MOST_ROUNDS):
-            began = time.monotonic()
+    def run(self, rounds: int) -> Hops:
+        """The first round tries every hop. Later ones try those that the safest ways take most."""
+        for turn in range(rounds):
             # Two lead-ins in three follow a hop themselves, as on a long way.
             self._lead_in(self._after_a_safe_hop() if turn % 3 else self._standing_starts())
             self._try(self._most_needed() if turn else np.arange(len(self.hops.source)))
-            if 2 * time.monotonic() - began > deadline:
-                break
         return self.hops
 
     def _episodes(self, controllers: np.ndarray, starts: np.ndarray, seconds: float) -> Episodes:

@@ -9,10 +9,8 @@ A controller that disappoints gives way to the next, until the leaders are all m
 from __future__ import annotations
 
 import itertools
-import math
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import moocore
 import numpy as np
@@ -22,7 +20,7 @@ from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE
 from mocontrol.repertoire.table import WALKING_SPEED, tolerances
 from mocontrol.robots import EPISODE_STEPS
 from mocontrol.verification.aiming import aimed
-from mocontrol.verification.candidates import coarse_first, in_turns
+from mocontrol.verification.candidates import coarse_first
 from mocontrol.verification.evidence import Evaluator, Evidence, Measures
 
 MISHAP_RATE = 0.05
@@ -35,8 +33,11 @@ FRONT_DRIFT = 0.085
 STANDING_DISTANCE = 2.0
 """On the global front, the most drift as a share of the distance, or of this many m if more."""
 
-SCREENING_SHARE = 0.3
-"""Of a time limit."""
+SCREENING_SHARE = 0.05
+"""Of the work, roughly."""
+
+SETBACKS = 2.2
+"""Episodes that are run for each that stands behind a figure, since leaders disappoint."""
 
 USER_EPISODES = 20
 MARGIN = 2.5
@@ -53,6 +54,12 @@ class Plan:
     export_size: int
     front_size: int
 
+    def expected_episodes(self, candidates: int) -> float:
+        front = min(FRONT_PLACES, candidates, self.export_size) * self.front_episodes
+        return candidates + SETBACKS * (
+            front + min(candidates, self.export_size) * self.cell_episodes
+        )
+
 
 class Verification:
     def __init__(
@@ -63,71 +70,48 @@ class Verification:
         plan: Plan,
         *,
         report: Callable[[float, str], None],
+        aimed_already: int = 0,
     ) -> None:
-        """`genotypes` come most promising first. `report` gets the share done, and may raise."""
+        """`genotypes` come most promising first. The first `aimed_already` stay as they are.
+
+        `report` gets the share done, and may raise.
+        """
         self.evaluator, self.centroids, self.plan = evaluator, centroids, plan
         self.genotypes = genotypes.copy()
         """As they are measured: aimed, once they are screened."""
         self.screened = Evidence(len(genotypes), evaluator.columns)
         self.measured = Evidence(len(genotypes), evaluator.columns)
-        self._report = report
+        self._report, self._aimed_already = report, aimed_already
         self._signs = np.array([objective.sign for objective in evaluator.task.objectives])
-        self._batch_seconds = 0.0
 
-    def run(self, deadline: float) -> np.ndarray:
-        """The candidates to export, fastest first. `deadline` is on `time.monotonic`'s clock."""
-        start, total = time.monotonic(), len(self.genotypes)
-        screening_end = start + SCREENING_SHARE * (deadline - start)
+    def run(self) -> np.ndarray:
+        """The candidates to export, fastest first. No clock has a say in it."""
+        total = len(self.genotypes)
         for first in range(0, total, self.evaluator.batch):
-            if first and not self._has_time(screening_end):
-                break
             self._screen(np.arange(first, min(first + self.evaluator.batch, total)))
             self._report(
                 SCREENING_SHARE * first / total, f"screened {self.screened.count.sum()} candidates"
             )
-        if math.isfinite(deadline):
-            self._fit_plan(
-                self.evaluator.episodes * (deadline - time.monotonic()) / (time.monotonic() - start)
-            )
-        while len(queue := self._queue()) and (
-            self._has_time(deadline) or self.measured.count.max() < 2
-        ):
+        while len(queue := self._queue()):
             self._test(self.measured, queue[: self.evaluator.batch])
             spent = self.measured.count.sum()
-            done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + 2 * len(queue))
+            left = max(self.plan.expected_episodes(total) - spent, 0) / 2 + 2 * len(queue)
+            done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + left)
             self._report(
                 done,
                 f"measured {np.count_nonzero(self.measured.count)} controllers in {spent} episodes",
             )
         return self._final()
 
-    def _has_time(self, deadline: float) -> bool:
-        return time.monotonic() + 1.3 * self._batch_seconds < deadline
-
     def _screen(self, candidates: np.ndarray) -> None:
         self._test(self.screened, candidates)
+        new = candidates[candidates >= self._aimed_already]
         if (task := self.evaluator.task).drift_cost:
-            episodes = self.evaluator.split(self.screened.mean[candidates])
-            self.genotypes[candidates] = aimed(
-                self.genotypes[candidates], episodes, task.robot, task.network
-            )
+            episodes = self.evaluator.split(self.screened.mean[new])
+            self.genotypes[new] = aimed(self.genotypes[new], episodes, task.robot, task.network)
 
     def _test(self, evidence: Evidence, candidates: np.ndarray) -> None:
-        start = time.monotonic()
         evidence.add(candidates, self.evaluator.run(self.genotypes[candidates]))
-        self._batch_seconds = max(time.monotonic() - start, 0.7 * self._batch_seconds)
-
-    def _fit_plan(self, affordable: float) -> None:
-        """Lower the episode counts to what the time left can pay for."""
-        (figures, running), plan = self._standing(), self.plan
-        front, _ = self._leaders(figures, running)
-        holders = self._by_cell(figures, np.flatnonzero(running), 5)
-        # Leaders that disappoint use episodes too.
-        wanted = 1.6 * (len(front) * plan.front_episodes + len(holders) * plan.cell_episodes)
-        share = min(1.0, affordable / max(wanted, 1))
-        cell = max(min(4, plan.cell_episodes), round(share * plan.cell_episodes))
-        front_episodes = max(cell, round(share * plan.front_episodes))
-        self.plan = replace(plan, cell_episodes=cell, front_episodes=front_episodes)
 
     def _uncertainty(self, episodes: np.ndarray | int) -> np.ndarray:
         """Per controller, the worst ratio of a figure's likely error to its tolerance."""
@@ -247,12 +231,8 @@ class Verification:
             plan.front_episodes
         )
         wanted[front] = plan.front_episodes
-        # Each cell's fastest walker takes turns with the front, which could otherwise spend all
-        # the time on replacing members that fall.
-        walkers = self._by_cell(figures, holders[figures.speed[holders] >= WALKING_SPEED], 1)
-        urgent = in_turns(*(rows[count[rows] < wanted[rows]] for rows in (front, walkers)))
-        order = np.array(list(dict.fromkeys([*urgent, *leaders])), int)
-        return np.repeat(order, np.clip((wanted - count)[order], 0, np.clip(count[order], 4, 32)))
+        turns = np.clip((wanted - count)[leaders], 0, np.clip(count[leaders], 4, 32))
+        return np.repeat(leaders, turns)
 
     def _final(self) -> np.ndarray:
         (figures, running), count, plan = self._standing(), self.measured.count, self.plan

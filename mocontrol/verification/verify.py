@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -13,7 +12,6 @@ from mocontrol.errors import TrainingError
 from mocontrol.repertoire.front import nearest_cell, pareto_front
 from mocontrol.repertoire.hops import Hops
 from mocontrol.repertoire.table import Figures
-from mocontrol.settings.schema import Settings
 from mocontrol.simulators.choice import Choice
 from mocontrol.task import Task
 from mocontrol.verification.candidates import Candidate
@@ -21,8 +19,8 @@ from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.hops import HopTrials
 from mocontrol.verification.selection import Plan, Verification
 
-HOPS_SHARE = 0.25
-"""Of a time limit."""
+EPISODES_PER_ROUND = 8
+"""Hops are tried for a round for each this many of `front_episodes`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,19 +42,22 @@ def verify(
     task: Task,
     physics: Choice,
     centroids: np.ndarray,
-    settings: Settings,
-    deadline: float,
+    plan: Plan,
     report: Callable[[float, str], None],
 ) -> Verified:
-    """`deadline` is on `time.monotonic`'s clock. `report` gets the share done, and may raise."""
+    """Candidates that were verified before come first. `report` gets the share done."""
     evaluator = Evaluator(task, physics.simulator, physics.batch)
-    plan = Plan(**settings.model_dump(include=set(Plan.__dataclass_fields__)))
-    genotypes = np.array([candidate.genotype for candidate in candidates], np.float32)
-    verification = Verification(evaluator, genotypes, centroids, plan, report=report)
+    verification = Verification(
+        evaluator,
+        np.array([candidate.genotype for candidate in candidates], np.float32),
+        centroids,
+        plan,
+        report=report,
+        aimed_already=sum(candidate.verified for candidate in candidates),
+    )
     # Robots in a plane topple most easily when they change gait, and are the cheapest to step.
-    hopping, now = task.robot.planar and physics.name in ("simd", "cuda"), time.monotonic()
-    measured_by = now + (1 - HOPS_SHARE) * (deadline - now) if hopping else deadline
-    if not candidates or not len(kept := verification.run(measured_by)):
+    hopping = task.robot.planar and physics.name in ("simd", "cuda")
+    if not candidates or not len(kept := verification.run()):
         raise TrainingError(
             "No controller gave finite figures in verification. Check the objectives and the model."
         )
@@ -73,7 +74,7 @@ def verify(
             robot=task.robot,
             network=task.network,
             simulator=physics.simulator,
-        ).run(deadline)
+        ).run(-(-plan.front_episodes // EPISODES_PER_ROUND))
     return Verified(
         rows=rows,
         hops=hops,

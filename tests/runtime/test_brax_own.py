@@ -52,8 +52,7 @@ def test_the_environment_passes_the_checker_and_its_contacts_vary(name, simulato
     assert np.ptp(descriptors, axis=0).min() > 0.02
 
 
-def test_a_repertoire_deploys_in_its_own_environment_and_says_so(monkeypatch):
-    monkeypatch.setattr("mocontrol.verification.verify.OTHER_EPISODES", 4)
+def test_a_repertoire_deploys_in_its_own_environment_and_says_so():
     agent = train_tiny("hopper", "run", simulator="brax-spring", algo="mome").pick(
         1, max_fall_rate=1
     )

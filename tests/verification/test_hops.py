@@ -1,6 +1,5 @@
 """Which controllers can take over from which, and the ways that a switching agent then takes."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import mocontrol
 from mocontrol.repertoire import store
 from mocontrol.repertoire.hops import Hops, read_hops
 from mocontrol.simulators import choice
-from mocontrol.verification.hops import MOST_ROUNDS, HopTrials, traffic
+from mocontrol.verification.hops import HopTrials, traffic
 
 
 def test_trials_tell_a_walker_from_a_controller_that_lets_go():
@@ -27,20 +26,20 @@ def test_trials_tell_a_walker_from_a_controller_that_lets_go():
         fell = fell or env.step(np.ones(3))[2]
     assert fell
 
-    def tried(deadline):
+    def tried(rounds):
         return HopTrials(
             [walker.figures] * 3,
             genotypes,
             robot=bundled.robot,
             network=bundled.network,
             simulator=choice.for_deployment("simd", bundled.robot).simulator,
-        ).run(deadline)
+        ).run(rounds)
 
-    table = np.transpose(tried(math.inf)).tolist()
+    table = np.transpose(tried(30)).tolist()
     found = {(source, target): counts for source, target, *counts in table}
-    assert found[0, 1] == found[1, 0] == [MOST_ROUNDS, 0]
+    assert found[0, 1] == found[1, 0] == [30, 0]
     assert found[0, 2][0] == found[0, 2][1] > 0 and found[1, 2][0] == found[1, 2][1] > 0
-    assert tried(0).trials.tolist() == [1] * 6
+    assert tried(1).trials.tolist() == [1] * 6
 
 
 @pytest.mark.parametrize(("falls", "way"), [(0, [0, 2]), (1, [0, 1, 2])])

@@ -1,7 +1,5 @@
 """Verification, on made-up controllers whose true figures are known."""
 
-import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -62,9 +60,9 @@ def verification_of(genotypes, report=lambda *_: None):
     return Verification(evaluator, np.array(genotypes), centroids, plan, report=report)
 
 
-def verify(genotypes, deadline=math.inf):
+def verify(genotypes):
     verification = verification_of(genotypes)
-    kept, verify.starts = verification.run(deadline), verification.evaluator.simulator.starts
+    kept, verify.starts = verification.run(), verification.evaluator.simulator.starts
     figures = verification.evaluator.split(verification.measured.mean[kept])
     return kept, figures, verification.measured.count[kept]
 
@@ -111,26 +109,6 @@ def test_fallers_and_erratic_controllers_give_way_and_episodes_go_to_the_front()
     assert kept.tolist() == [2, 3, 5, 4]
     assert episodes.tolist() == [40, 40, 6, 40]
     assert pareto_front(np.c_[figures.speed, -figures.energy]).tolist() == [0, 1, 3]
-
-
-def test_a_deadline_that_has_passed_still_gives_measured_controllers():
-    kept, figures, episodes = verify(
-        [[1 + at / 100, 0, at, 0.3, 0] for at in range(100)], time.monotonic()
-    )
-    assert len(verify.starts) == 64 and episodes.min() >= 2
-    np.testing.assert_allclose(figures.speed, 1 + kept / 100)
-
-
-def test_a_cells_walker_does_not_wait_for_a_front_that_keeps_falling():
-    def stop_after_two_batches(*_):
-        if verification.measured.count.sum() >= 64:
-            raise TimeoutError
-
-    fallers = [[1 + at / 10, 0, 0.1 + at / 30, 0.3, 0.2] for at in range(31)]
-    verification = verification_of([*fallers, [0.6, 0, 2, 0.8, 0]], stop_after_two_batches)
-    with pytest.raises(TimeoutError):
-        verification.run(math.inf)
-    assert verification.measured.count[-1] == 6
 
 
 def test_the_audit_measures_in_gymnasium_and_notices_a_wrong_figure():

@@ -13,6 +13,7 @@ from jax.sharding import Mesh
 from mocontrol.search.emitters.base import Emitter, Offspring, Parents
 from mocontrol.search.spread import spread
 from mocontrol.search.td3 import TD3
+from mocontrol.text import whole_number
 
 
 @dataclass(kw_only=True)
@@ -35,6 +36,9 @@ class GradientEmitter(Emitter):
     at_once: int | None = None
     mesh: Mesh | None = None
     name: str = "gradient"
+
+    def __post_init__(self) -> None:
+        whole_number(self.objective, "objective", 0, self.td3.objectives - 1)
 
     def ask(self, key: jax.Array, state: None, parents: Parents, count: int) -> Offspring:
         assert parents.learner and parents.buffer

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import mujoco
 import numpy as np
 
+from mocontrol.robots import Robot
+from mocontrol.robots.model import compile_spec, load_spec
 from mocontrol.simulators.simd.integrators import EULER, IMPLICIT_FAST, RK4
 from mocontrol.simulators.simd.pairs import PLANE, Pair, collision_pairs
 from mocontrol.simulators.simd.shapes import ON_EACH_OTHER, ON_THE_FLOOR
@@ -163,6 +165,12 @@ def converges(mj: mujoco.MjModel) -> bool:
     """Whether MuJoCo solves this model's constraints to the end, as this simulator always does."""
     newton = mj.opt.solver == mujoco.mjtSolver.mjSOL_NEWTON
     return bool(newton and mj.opt.iterations >= ENOUGH_ITERATIONS)
+
+
+def exact_on(robot: Robot) -> bool:
+    """Whether this simulator can stand for MuJoCo in verification."""
+    mj = compile_spec(load_spec(robot))
+    return converges(mj) and not uncovered(mj)
 
 
 @dataclass(frozen=True)

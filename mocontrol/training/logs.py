@@ -1,0 +1,86 @@
+"""A run's logs: a row for each iteration."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from pathlib import Path
+from typing import Any
+
+from mocontrol.errors import require
+from mocontrol.repertoire import sealed
+from mocontrol.repertoire.history import COLUMNS, METRICS, METRICS_FILE, acceptance_column
+
+
+class Logs:
+    """Appends a row per iteration to the metrics and timing files, and to TensorBoard."""
+
+    def __init__(
+        self, folder: Path, iterations: int, emitters: list[str], *, tensorboard: bool
+    ) -> None:
+        """Rows after the first `iterations` are from work that no checkpoint holds, and go."""
+        self.folder, self._board = folder, None
+        self._acceptance = [acceptance_column(emitter) for emitter in emitters]
+        self._columns = COLUMNS | {METRICS_FILE: (*COLUMNS[METRICS_FILE], *self._acceptance)}
+        for name, columns in self._columns.items():
+            path = folder / name
+            with sealed.writing(path):
+                rows = path.read_bytes().splitlines()[1 : iterations + 1] if path.exists() else []
+                # The rows of a run that began in format 1 have no acceptance.
+                rows = [row + b"," * (len(columns) - 1 - row.count(b",")) for row in rows]
+                sealed.replace_file(path, b"\n".join([",".join(columns).encode(), *rows, b""]))
+        if tensorboard:
+            self._board = _Board(folder / "tensorboard", iterations + 1)
+
+    def append(self, row: dict[str, float]) -> None:
+        for name, columns in self._columns.items():
+            values = (row[column] for column in columns)
+            line = ",".join(
+                str(value) if isinstance(value, int) else f"{value:.7g}" for value in values
+            )
+            with (
+                sealed.writing(self.folder / name),
+                (self.folder / name).open("a", newline="") as file,
+            ):
+                file.write(line + "\n")
+        if self._board:
+            names = (*METRICS, "best_speed", *self._acceptance)
+            self._board.add(int(row["iteration"]), {name: row[name] for name in names})
+
+    def flush(self) -> None:
+        for name in COLUMNS:
+            with sealed.writing(self.folder / name):
+                sealed.sync(self.folder / name)
+
+    def close(self) -> None:
+        if self._board:
+            self._board.close()
+
+
+class _Board:
+    """Writes each event at once. `SummaryWriter` has a thread for it, and hangs on a full disk."""
+
+    def __init__(self, folder: Path, first_step: int) -> None:
+        writer = require("tensorboardX.event_file_writer", "tensorboard").EventsWriter
+        self._folder, self._event = (
+            folder,
+            require("tensorboardX.proto.event_pb2", "tensorboard").Event,
+        )
+        with sealed.writing(folder):
+            folder.mkdir(exist_ok=True)
+            self._file = writer(str(folder.absolute() / "events"))
+        # TensorBoard drops what earlier files hold from this step on.
+        self._write(step=first_step, session_log={"status": "START"})
+
+    def add(self, step: int, scalars: dict[str, float]) -> None:
+        values = [{"tag": name, "simple_value": value} for name, value in scalars.items()]
+        self._write(step=step, summary={"value": values})
+
+    def _write(self, **fields: Any) -> None:
+        with sealed.writing(self._folder):
+            self._file.write_event(self._event(wall_time=time.time(), **fields))
+            self._file.flush()
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):  # The write that failed has been reported.
+            self._file.close()
