@@ -103,7 +103,7 @@ def test_a_lost_worker_ends_the_job_with_a_checkpoint_that_resumes(srun):
 
 
 @pytest.mark.parametrize(
-    ("process", "module", "name"), [(1, "build", "build_search"), (0, "phases", "verify")]
+    ("process", "module", "name"), [(1, "build", "build_search"), (0, "verifier", "verify")]
 )
 def test_a_bug_in_one_process_ends_all_with_its_cause(srun, process, module, name):
     code = BROKEN.format(process=process, module=module, name=name)

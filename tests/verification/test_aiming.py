@@ -56,7 +56,7 @@ def test_verification_straightens_an_ant_that_runs_to_one_side(drift_cost, cours
     verification = Verification(
         evaluator, genotypes, np.zeros((1, 4)), plan, report=lambda *_: None
     )
-    verification.run(math.inf)
+    verification.run()
 
     env, layers = gym.make("Ant-v5"), network.raw_layers(verification.genotypes[0])
     observation, _ = env.reset(seed=0)

@@ -34,7 +34,7 @@ def task(scoring="deployment", length=1000):
 class Pretend:
     """A genotype is: speed, its deviation, energy, contact share, chance of falling half way."""
 
-    on_device, dt, rest = False, 0.008, np.zeros(12)
+    traceable, dt, rest = False, 0.008, np.zeros(12)
 
     def __init__(self):
         self.starts, self._rng = [], np.random.default_rng(0)

@@ -38,7 +38,7 @@ class GradientEmitter(Emitter):
     name: str = "gradient"
 
     def __post_init__(self) -> None:
-        whole_number(self.objective, "objective", 0, self.td3.objectives - 1)
+        whole_number(self.objective, "objective", 0, self.td3.goals.emitters - 1)
 
     def ask(self, key: jax.Array, state: None, parents: Parents, count: int) -> Offspring:
         assert parents.learner and parents.buffer
