@@ -101,7 +101,7 @@ def train(
 def finish(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run.")],
 ) -> None:
-    """Export a repertoire from an unfinished run, or verify a finished one again."""
+    """Export an unfinished run, or verify a finished one again."""
     from .display import progress_display
 
     with progress_display() as progress:

@@ -70,3 +70,9 @@ def test_a_report_says_nothing_of_the_folders_around_it(inside, name, monkeypatc
     monkeypatch.chdir(project if inside else Path(project.anchor, "usr"))
     page = explorer_page(mocontrol.load(project / "runs" / "x"))
     assert "secret-project" not in page and f'"name": "{name}"' in page
+
+
+def test_a_model_past_the_limit_is_refused(tmp_path):
+    bodies = '<body><joint/><geom size=".1"/></body>' * 201
+    (tmp_path / "big.xml").write_text(f"<mujoco><worldbody>{bodies}</worldbody></mujoco>")
+    assert "201 joints, over the limit of 200" in cli("init", "big.xml", ok=False).stderr

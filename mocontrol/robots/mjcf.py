@@ -14,6 +14,7 @@ from mocontrol.robots.model import compile_spec, no_mujoco_warnings
 from mocontrol.text import read_text
 
 MAX_ASSET_BYTES = 256 * 2**20
+MOST_PARTS = {"joints": 200, "bodies": 1000, "geoms": 2000}
 MODEL_FILE = "model.xml"
 
 
@@ -49,11 +50,21 @@ def read_model(path: Path) -> mujoco.MjSpec:
             except (ValueError, InputError):
                 raise refusal from None
         _collect_assets(spec, path.parent)
+        _check_size(spec)
         if compile_spec(spec).nplugin:
             raise InputError(
                 "Models with plugins are not supported. Remove the <extension> element."
             )
     return spec
+
+
+def _check_size(spec: mujoco.MjSpec) -> None:
+    for parts, most in MOST_PARTS.items():
+        if (count := len(getattr(spec, parts))) > most:
+            raise InputError(
+                f"The model has {count:,} {parts}, over the limit of {most:,}. Leave out those "
+                "that walking does not need."
+            )
 
 
 def packed(spec: mujoco.MjSpec) -> tuple[mujoco.MjModel, dict[str, bytes]]:

@@ -19,7 +19,8 @@ from mocontrol.search.programs import Programs
 from mocontrol.search.state import State
 from mocontrol.text import whole_number
 
-ROUNDING = 1e-4
+OUTSIDE = 0.5
+"""An initial descriptor this far beyond 0 or 1 has the wrong scale."""
 
 
 class Front(NamedTuple):
@@ -125,7 +126,8 @@ class Scheduler:
 
         Args:
             scores: `[batch_size, objectives]`
-            descriptors: `[batch_size, dimensions]`
+            descriptors: `[batch_size, dimensions]`. One that strays past 0 or 1 goes to the
+                nearest cell.
             experience: Needed only by a gradient emitter.
         """
         search, size = self._search, self._search.batch_size
@@ -137,7 +139,7 @@ class Scheduler:
             self._checked(experience),
         )
         finite = evaluation.descriptors[np.isfinite(evaluation.descriptors)]
-        if len(finite) and (finite.min() < -ROUNDING or finite.max() > 1 + ROUNDING):
+        if len(self._waiting) and (abs(finite - 0.5) > 0.5 + OUTSIDE).any():
             raise InputError(
                 f"descriptors must be from 0 to 1, but run from {finite.min():g} to "
                 f"{finite.max():g}. Scale them, or clip them."

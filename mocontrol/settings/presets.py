@@ -6,7 +6,6 @@ from typing import Any
 
 from mocontrol.robots import Robot
 from mocontrol.settings.schema import EXTRA_SOURCES, LATER_SHARES
-from mocontrol.simulators.simd.coverage import exact_on
 
 Values = dict[str, Any]
 
@@ -177,6 +176,8 @@ def _balances(robot: Robot) -> bool:
 
 def _derived(robot: Robot) -> Values:
     """What follows from the robot's size, its motors and its rate of control."""
+    from mocontrol.simulators.simd.coverage import exact_on  # A misspelt setting needs no MuJoCo.
+
     horizon = min(max(1.45 * robot.stature**0.5, 0.5), 3)  # A pendulum's time, scaled.
     balances = _balances(robot)
     pace_price = 0.8 * robot.speed_scale / robot.actions

@@ -154,7 +154,7 @@ def test_mistakes_are_named():
         (lambda: scheduler([]), "at least one emitter"),
         (lambda: scheduler([genetic, genetic]), "name 'genetic' is taken"),
         (lambda: scheduler([genetic], initial=[1, 2]), r"shape \[solutions, genes\]"),
-        (lambda: scheduler([(Wrong(), 1)]).ask(), r"20 genotypes of 3 genes.*\(20, 2\)"),
+        (lambda: run(scheduler([(Wrong(), 1)]), 2), r"20 genotypes of 3 genes.*\(20, 2\)"),
         (lambda: search.tell([[1, 2]], [[0]]), r"Call ask\(\) before"),
         (lambda: search.tell(search.ask(), [[0]]), r"scores .* \[20, 2\], but has shape \[20, 3\]"),
         (all_nan, "No initial solution had finite scores"),

@@ -105,16 +105,20 @@ class CudaSimulator:
     ) -> None:
         """The kernels write into `arrays` behind JAX's back, so nothing may have read those."""
         bounds = _bounds(counts["episodes"], len(devices))
+        ours = [device for device in devices if device in self._gpus]
+        # Not in the threads: JAX lists an array's shards on first use, without a lock.
+        addresses = {
+            device: {name: _address(array, device) for name, array in arrays.items()}
+            for device in ours
+        }
 
         def launch(device: Any) -> None:
             first, end = bounds[devices.index(device) :][:2]
-            addresses = {name: _address(array, device) for name, array in arrays.items()}
-            job = addresses | counts | {"episodes": end}
+            job = addresses[device] | counts | {"episodes": end}
             if end > first:
                 arguments = [job[name] for name in Job._fields]
                 self._gpus[device].run(self._kernels[device], arguments, threads=end - first)
 
-        ours = [device for device in devices if device in self._gpus]
         with ThreadPoolExecutor(len(ours)) as pool:
             list(pool.map(launch, ours))
 
