@@ -34,7 +34,7 @@ def product_rate(bfloat16: bool) -> float:
 
 def learning_flops(engine: Engine) -> tuple[float, float]:
     """Of the products in critic training, and in gradient mutation. A backward pass is two."""
-    td3, sizes = engine.search.td3, engine.task.network.sizes
+    td3, sizes = engine.search.td3, engine.scoring.network.sizes
     assert td3
     s = td3.settings
     critic, policy = (

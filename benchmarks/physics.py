@@ -17,14 +17,14 @@ import numpy as np
 from mujoco import rollout
 from tables import print_table
 
+from mocontrol.compiler.cpu import Target, aligned_zeros
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import bundled_folder
 from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.simulators.episodes import Request, Simulator
-from mocontrol.simulators.native import NativeSimulator
-from mocontrol.simulators.simd.machine import Target, aligned_zeros
-from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.kernel.native import NativeSimulator
+from mocontrol.simulators.kernel.simd import SimdSimulator
 
 STATES = 4096
 SIMD_EPISODES, MUJOCO_EPISODES = 512, 64

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import typer
 
 from mocontrol import MocontrolError, TrainingInterrupted, __version__
-from mocontrol.background import exit_now
+from mocontrol.compiler.background import exit_now
 
 from . import benchmark, deploy, doctor, experiments, help, init, inventory, pick, train
 

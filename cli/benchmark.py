@@ -29,7 +29,7 @@ def benchmark(
     json: options.Json = False,
 ) -> None:
     """Check and time each simulator, and an iteration."""
-    from mocontrol.background import exit_now
+    from mocontrol.compiler.background import exit_now
     from mocontrol.settings.resolve import parse_overrides
     from mocontrol.text import items, whole_number
     from mocontrol.training.robot_file import find_robot

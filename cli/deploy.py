@@ -43,7 +43,7 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Run a controller in Gymnasium, and check its figures."""
-    from mocontrol.outputs import output_path
+    from mocontrol.repertoire.outputs import output_path
     from mocontrol.runtime import video as drawing
 
     seeds = _seeds(seed, episodes)

@@ -11,7 +11,7 @@ from . import options, wording
 
 def doctor(json: options.Json = False) -> None:
     """Check the install, and say how to fix what is wrong."""
-    from mocontrol.diagnosis import diagnose
+    from mocontrol.benchmark.diagnosis import diagnose
 
     findings = diagnose()
     if json:

@@ -25,17 +25,24 @@ def report(
     force: options.Force = False,
 ) -> None:
     """Write a page to explore a repertoire, or a figure of it."""
-    from mocontrol.outputs import output_path, write_output
+    from mocontrol.repertoire.outputs import output_path, write_output
 
     loaded = mocontrol.load(repertoire)
     target = output_path(out, (".html", ".png", ".svg", ".pdf"), overwrite=force)
     print(wording.source_line(loaded), flush=True)
     if target.suffix.lower() == ".html":
         from mocontrol.report.page import explorer_page
+        from mocontrol.training.progress import Status
 
-        write_output(target, explorer_page(loaded).encode())
+        from .display import progress_display
+
+        with progress_display() as progress:
+            page = explorer_page(
+                loaded, lambda done: progress.update(Status("Recording", done, None, ""))
+            )
+        write_output(target, page.encode())
     else:
-        from mocontrol.drawing.overview import overview_file
+        from mocontrol.report.overview import overview_file
 
         write_output(target, overview_file(loaded.stored, target.suffix.lower()[1:]))
     print(f"Wrote {target}")

@@ -16,12 +16,14 @@ from mocontrol.errors import (
 )
 
 if TYPE_CHECKING:
-    from mocontrol.objectives import Descriptor, Objective, Steps
     from mocontrol.runtime.agent import Agent, load_agent
     from mocontrol.runtime.damage import damage
     from mocontrol.runtime.gait_info import GaitInfo
     from mocontrol.runtime.preference_env import PreferenceEnv
     from mocontrol.runtime.repertoire import Repertoire, load
+    from mocontrol.scoring.objectives import Descriptor, Objective, Steps
+    from mocontrol.tasks.conditions import Conditions
+    from mocontrol.tasks.terms import Moment, Term
     from mocontrol.training.progress import Progress
     from mocontrol.training.run import finish, train
 
@@ -29,11 +31,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Agent",
+    "Conditions",
     "Descriptor",
     "GaitInfo",
     "InputError",
     "MissingDependencyError",
     "MocontrolError",
+    "Moment",
     "NoControllerError",
     "Objective",
     "PreferenceEnv",
@@ -41,6 +45,7 @@ __all__ = [
     "Repertoire",
     "Steps",
     "StorageError",
+    "Term",
     "TrainingError",
     "TrainingInterrupted",
     "damage",
@@ -52,7 +57,9 @@ __all__ = [
 
 # Imported on first use, so that picking a controller does not pay for JAX, MuJoCo or Gymnasium.
 _HOMES = {
-    "objectives": ("Descriptor", "Objective", "Steps"),
+    "tasks.conditions": ("Conditions",),
+    "tasks.terms": ("Moment", "Term"),
+    "scoring.objectives": ("Descriptor", "Objective", "Steps"),
     "runtime.agent": ("Agent", "load_agent"),
     "runtime.damage": ("damage",),
     "runtime.gait_info": ("GaitInfo",),
@@ -64,8 +71,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "qd":
-        return importlib.import_module(f"{__name__}.qd")
+    if name in ("qd", "terms"):
+        return importlib.import_module(f"{__name__}.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{module}"), name)
@@ -73,4 +80,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "qd"]
+    return [*__all__, "qd", "terms"]

@@ -3,7 +3,7 @@
 Higher scores are better, and descriptors run from 0 to 1. Importing this starts JAX.
 """
 
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
 from mocontrol.search.archive import Archive, Grid
 from mocontrol.search.cells import cvt_centroids
 from mocontrol.search.container import Solutions

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import settings
 
 import mocontrol
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
 from mocontrol.repertoire import store
 from mocontrol.repertoire.table import Figures
 from mocontrol.robots import ROBOTS

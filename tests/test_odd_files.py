@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from conftest import python
+from conftest import cli, python
 
 import mocontrol
 from mocontrol.repertoire import store

@@ -43,12 +43,12 @@ def paper_settings(robot: Robot, given: dict[str, Any]) -> Settings:
 
 class Workload:
     def __init__(self, robot: Robot, settings: Settings, machine: Hardware) -> None:
-        task, rng = build.build_task(settings, unfalling(robot)), np.random.default_rng(0)
-        physics = build.choose_simulator(settings, task, machine, Cluster())
+        scoring, rng = build.build_scoring(settings, unfalling(robot)), np.random.default_rng(0)
+        physics = build.choose_simulator(settings, scoring, machine, Cluster())
         self.simulator = physics.name
-        self.engine = engine = build.build_engine(settings, task, machine, physics.simulator)
+        self.engine = engine = build.build_engine(settings, scoring, machine, physics.simulator)
         engine.compile()
-        initial = engine.initial(task.network.random(rng, engine.search.offspring))
+        initial = engine.initial(scoring.network.random(rng, engine.search.offspring))
         state = engine.step(engine.init(0), initial)
 
         # Full fronts are the costly case for insertion: every newcomer evicts someone.
@@ -56,7 +56,7 @@ class Workload:
         full = {
             "scores": self._on_one_front(capacity, seed=0),
             "valid": np.ones(capacity, bool),
-            "genotypes": task.network.random(rng, 64)[np.arange(capacity) % 64],
+            "genotypes": scoring.network.random(rng, 64)[np.arange(capacity) % 64],
         }
         members = state.members._replace(**engine.programs.place(full))
         self._state: State = jax.block_until_ready(state._replace(members=members))

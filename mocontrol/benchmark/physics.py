@@ -71,8 +71,8 @@ def measure(
 def _rates(
     checked: Checked, purpose: Purpose, genotypes: np.ndarray, sizes: Sequence[int]
 ) -> Iterator[Rate]:
-    simulator, model = checked.simulator, purpose.model
-    starts = model.robot.starts(range(min(sizes[-1], 1024)), model.rest).astype(np.float32)
+    simulator = checked.simulator
+    starts = simulator.task.starts(range(min(sizes[-1], 1024))).astype(np.float32)
 
     def request(episodes: int) -> Request:
         sharing = 1 if simulator.on_device else math.ceil(episodes / CONTROLLERS_ON_THE_HOST)
@@ -80,7 +80,7 @@ def _rates(
         return Request(genotypes[controllers], starts[np.arange(episodes) % len(starts)], STEPS)
 
     def steps(request: Request) -> Any:
-        return simulator.run(purpose.network, request).totals.steps.sum()
+        return simulator.run(purpose.network, request).totals["steps"].sum()
 
     programs = dict.fromkeys(sizes, steps)
     if simulator.traceable:

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from mocontrol.background import in_background
 from mocontrol.benchmark import physics
+from mocontrol.benchmark.diagnosis import installed_version
 from mocontrol.benchmark.iteration import Iteration, Workload, paper_settings, unfalling
 from mocontrol.benchmark.physics import Check, Rate
-from mocontrol.diagnosis import installed_version
+from mocontrol.compiler.background import in_background
+from mocontrol.compiler.cpu import Target
+from mocontrol.controllers.network import Network
 from mocontrol.hardware.devices import LIBRARIES, Hardware, configure_jax
 from mocontrol.hardware.memory import check_fits
-from mocontrol.policy import Network
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import BUNDLED, locate
 from mocontrol.robots import Robot
@@ -24,7 +25,7 @@ from mocontrol.robots.model import Model
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import usable_cores
 from mocontrol.simulators.checked import Purpose
-from mocontrol.simulators.simd.machine import Target
+from mocontrol.tasks import task_of
 from mocontrol.training.build import new_network
 
 MINUTES = 7.5
@@ -83,7 +84,7 @@ def _measurements(
 ) -> Iterator[Measured]:
     network, genotypes = _controllers(robot, settings)
     purpose = Purpose(
-        model=Model(unfalling(robot)),
+        task=task_of(Model(unfalling(robot))),
         network=network,
         watch="control steps",
         devices=machine.own_accelerators[:1],
@@ -103,7 +104,7 @@ def _measurements(
 def _controllers(robot: Robot, settings: Settings) -> tuple[Network, np.ndarray]:
     """The bundled ones, or random ones for a user's robot."""
     if robot.files:
-        network = new_network(settings, robot)
+        network = new_network(settings, task_of(Model(robot)))
         return network, network.random(np.random.default_rng(0), 256).astype(np.float32)
     bundled = store.read(locate(BUNDLED + robot.name).path)
     return bundled.network, bundled.genotypes

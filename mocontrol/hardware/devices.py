@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mocontrol.caches import cache_folder
+from mocontrol.compiler.cache import cache_folder
 from mocontrol.simulators import usable_cores
 
 LIBRARIES = (

@@ -16,7 +16,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from mocontrol.background import exit_now
+from mocontrol.compiler.background import exit_now
 from mocontrol.errors import MocontrolError, TrainingInterrupted
 from mocontrol.hardware.cluster import Cluster
 

@@ -11,11 +11,12 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from mocontrol.errors import InputError
-from mocontrol.objectives import builtin_objectives
 from mocontrol.robots import Robot
+from mocontrol.scoring.objectives import builtin_objectives
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import AUTO, BRAX_OWN
+from mocontrol.tasks import observation_of
 
 ACCELERATOR_CHUNK = 256
 """Gradient offspring that one accelerator mutates at once. It bounds their memory."""
@@ -29,8 +30,9 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     """Bytes on each device, by the settings that drive them. It errs on the high side."""
     algorithm, objectives = ALGORITHMS[s.algo], len(s.objectives)
     dimensions = len(s.descriptor or robot.feet)
-    genes = _weights(robot.observations, *s.policy_hidden, robot.actions)
-    row = 2 * robot.observations + robot.actions + 2 * (objectives + dimensions) + 2
+    seen = observation_of(robot).size
+    genes = _weights(seen, *s.policy_hidden, robot.actions)
+    row = 2 * seen + robot.actions + 2 * (objectives + dimensions) + 2
     copies = 1 if algorithm.container == "archive" else 2
     own_code = s.descriptor or not set(s.objectives) <= set(builtin_objectives(robot))
     recorded = float(s.batch_size)
@@ -48,7 +50,7 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     if actors := sum(share > 0 for share in (s.ppo_share, s.expert_share)):
         numbers["ppo_robots"] = actors * s.ppo_robots * (33 * (4 * row + 512) + genes)
     if algorithm.gradients != "none":
-        critic = _weights(robot.observations + robot.actions, *s.critic_hidden)
+        critic = _weights(seen + robot.actions, *s.critic_hidden)
         mutating = min(s.batch_size, ACCELERATOR_CHUNK) if accelerator else 16
         activations = 4 * s.critic_batch * (sum(s.critic_hidden) + sum(s.policy_hidden))
         numbers["buffer_size"] = s.buffer_size * row

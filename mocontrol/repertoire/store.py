@@ -12,18 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from mocontrol.controllers.network import Network
 from mocontrol.errors import StorageError
-from mocontrol.policy import Network
 from mocontrol.repertoire import sealed
 from mocontrol.repertoire.arrays import read_array, write_arrays
 from mocontrol.repertoire.hops import HOPS_FILE, Hops, read_hops, write_hops
 from mocontrol.repertoire.table import Figures, read_table, write_table
 from mocontrol.robots import Robot
 from mocontrol.robots.stored import robot_files, stored_robot
+from mocontrol.tasks.stored import described_task, with_task
 from mocontrol.text import identifier
 
 FORMAT = "mocontrol repertoire"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 WEIGHT_TYPE = np.float16
 MAX_BYTES = 8 * 2**30
@@ -125,6 +126,7 @@ def describe(contents: Contents) -> dict[str, Any]:
     """What a manifest says of it, in plain values."""
     return {
         "robot": contents.robot.name,
+        "task": described_task(contents.robot),
         "simulator": contents.simulator,
         "controllers": len(contents.rows),
         "objectives": [asdict(axis) for axis in contents.objectives],
@@ -158,7 +160,7 @@ def parse(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) -> St
     cells = [line.split(",") for line in files["cells.csv"].decode().splitlines()[1:]]
     rows = read_table(files["controllers.csv"], descriptor, names)
     return Stored(
-        robot=stored_robot(manifest["robot"], files),
+        robot=with_task(stored_robot(manifest["robot"], files), manifest.get("task")),
         simulator=identifier(manifest["simulator"], "simulator"),
         network=Network(**{name: tuple(values) for name, values in manifest["network"].items()}),
         objectives=objectives,

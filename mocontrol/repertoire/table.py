@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mocontrol.policy import Array
+from mocontrol.compiler.batch import Array
 from mocontrol.text import identifier
 
 WALKING_SPEED = 0.5
@@ -26,6 +26,7 @@ _MEASURES = (
     "power",
     "mass",
 )
+_OPTIONAL = ("drift", "cruise_speed", "robustness")
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Figures:
     """Its speed once it is under way, in m/s. Measured on the global front, from format 2."""
     emitter: str = "unknown"
     """What made the controller. Format 1 did not record it."""
+    robustness: float | None = None
+    """The share of varied worlds in which it stays up, if it was trained in any."""
 
     @property
     def cost_of_transport(self) -> float | None:
@@ -65,7 +68,7 @@ class Figures:
             "descriptor_sd": zip(descriptor, self.descriptor_sd, strict=True),
             "objective": self.objectives.items(),
         }
-        plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter"]
+        plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter", "robustness"]
         return {name: getattr(self, name) for name in plain} | {
             f"{group}.{name}": value for group, pairs in groups.items() for name, value in pairs
         }
@@ -113,8 +116,7 @@ def read_table(
             descriptor=tuple(float(row[f"descriptor.{name}"]) for name in descriptor),
             descriptor_sd=tuple(float(row[f"descriptor_sd.{name}"]) for name in descriptor),
             objectives={name: float(row[f"objective.{name}"]) for name in objectives},
-            drift=float(row["drift"]) if row.get("drift") else None,
-            cruise_speed=float(row["cruise_speed"]) if row.get("cruise_speed") else None,
+            **{name: float(row[name]) for name in _OPTIONAL if row.get(name)},  # type: ignore[arg-type]
             emitter=identifier(row.get("emitter", "unknown"), "emitter"),
         )
         for row in csv.DictReader(io.StringIO(data.decode()))

@@ -3,78 +3,50 @@
 from __future__ import annotations
 
 import base64
-import contextlib
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import mujoco
 import numpy as np
-from mujoco import rollout
 
-from mocontrol.policy import act
+from mocontrol.compiler.numbers import Vector
+from mocontrol.repertoire.store import Stored
+from mocontrol.robots import EPISODE_STEPS
 from mocontrol.robots.feet import touches
-from mocontrol.robots.model import Model, no_mujoco_warnings
-from mocontrol.runtime.gait_info import GaitInfo
-from mocontrol.runtime.repertoire import Repertoire
-from mocontrol.simulators import BRAX_OWN, usable_cores
+from mocontrol.robots.model import Model
+from mocontrol.simulators import choice
+from mocontrol.simulators.episodes import Request, Trajectories
+from mocontrol.tasks import Moment, Term, task_of
 
-LEAD_SECONDS = 2.0
-"""Left for the gait to settle."""
 CLIP_SECONDS = 2.0
 FRAME_SECONDS = 0.025
+LONGEST_SECONDS = 12.0
+"""Of the episode that a clip is taken from."""
 
 
-class Recording(NamedTuple):
-    """Of every controller, step by step."""
-
-    poses: np.ndarray
-    """`[controllers, steps, qpos]`"""
-    contacts: np.ndarray
-    """`[controllers, steps, feet]`"""
-    seconds: float
-    """Of a step."""
+@Term
+def pose(moment: Moment) -> Vector:
+    return moment.qpos
 
 
-def _in_mujoco(repertoire: Repertoire, model: Model) -> Recording:
-    """Every physics step: a fast foot lands and leaves between two actions."""
-    stored, mj, robot = repertoire.stored, model.mj, model.robot
-    layers = [
-        (kernel, bias[:, None]) for kernel, bias in stored.network.raw_layers(stored.genotypes)
-    ]
-    lead, length = round(LEAD_SECONDS / model.dt), round(CLIP_SECONDS / model.dt)
-    states = np.zeros(
-        (len(repertoire), mujoco.mj_stateSize(mj, mujoco.mjtState.mjSTATE_FULLPHYSICS))
-    )
-    states[:, 1 : 1 + model.state_size] = robot.starts([0], model.rest)
-    data, poses, contacts = [mujoco.MjData(mj) for _ in range(usable_cores())], [], []
-    with no_mujoco_warnings(), rollout.Rollout(nthread=len(data)) as pool:
-        for step in range(lead + length):
-            seen = robot.observe(*model.split(states[:, 1:])[:2]).astype(np.float32)
-            actions = robot.action_limit * act(layers, seen[:, None]).astype(float)
-            stepped, sensors = pool.rollout(
-                mj, data, states, np.repeat(actions, robot.frame_skip, 1)
-            )
-            states = stepped[:, -1]
-            if step >= lead:
-                poses.append(stepped[..., 1 : 1 + mj.nq].astype(np.float32))
-                contacts.append(model.contacts(sensors))
-    return Recording(np.hstack(poses), np.hstack(contacts), mj.opt.timestep)
+def _episodes(stored: Stored, physics: choice.Choice) -> Iterator[Trajectories]:
+    """One of each controller, a batch at a time."""
+    task = physics.simulator.task
+    length = min(round(LONGEST_SECONDS / task.model.dt), EPISODE_STEPS)
+    for first in range(0, len(stored.rows), physics.batch):
+        genotypes = stored.genotypes[first : first + physics.batch]
+        starts = np.repeat(task.starts([0]), len(genotypes), axis=0)
+        request = Request(genotypes, starts, length, recorded=len(starts))
+        recorded = physics.simulator.run(stored.network, request).trajectories
+        assert recorded
+        yield recorded
 
 
-def _in_brax(repertoire: Repertoire, env: Any) -> Recording:
-    """Brax's own robots show only their control steps."""
-    seconds, poses, contacts = env.unwrapped.dt, [], []
-    lead, length = round(LEAD_SECONDS / seconds), round(CLIP_SECONDS / seconds)
-    for agent in repertoire:
-        observation, fell = env.reset(seed=0)[0], False
-        for _ in range(lead + length):
-            if not fell:
-                observation, _, fell, _, info = env.step(agent(observation))
-            poses.append(env.unwrapped.data.qpos.copy())
-            contacts.append(info["foot_contacts"])
-    shape = len(repertoire), lead + length, -1
-    return Recording(
-        np.reshape(poses, shape)[:, lead:], np.reshape(contacts, shape)[:, lead:], seconds
-    )
+def typical_start(measures: np.ndarray, usual: np.ndarray, steps: int) -> int:
+    """Of the `steps` rows of `measures` whose means are nearest to `usual`."""
+    sums = np.cumsum(np.r_[0 * measures[:1], measures], axis=0)
+    means = (sums[steps:] - sums[:-steps]) / steps
+    return int(abs(means - usual).max(1).argmin()) if len(means) else 0
 
 
 def _skeleton(mj: mujoco.MjModel, floor: int) -> list[dict[str, Any]]:
@@ -116,37 +88,50 @@ def _stances(down: np.ndarray) -> list[int]:
     return np.flatnonzero(np.diff(np.r_[0, down.astype(int), 0])).tolist()  # type: ignore[no-any-return]
 
 
-def _clip(poses: np.ndarray, contacts: np.ndarray, hidden: int) -> dict[str, Any]:
-    poses = np.nan_to_num(poses)
-    poses[:, :hidden] -= poses[0, :hidden]
-    thousandths = np.clip(np.round(1000 * poses), -32_000, 32_000).astype("<i2")
+def _clip(poses: np.ndarray, contacts: np.ndarray, hidden: int, stride: int) -> dict[str, Any]:
+    """A pose's place is how far it moved in its step."""
+    poses = poses.copy()
+    poses[:, :hidden] = np.cumsum(poses[:, :hidden], axis=0) - poses[0, :hidden]
+    thousandths = np.clip(np.round(1000 * poses[::stride]), -32_000, 32_000).astype("<i2")
     return {
         "poses": base64.b64encode(thousandths.tobytes()).decode(),
         "footfalls": [_stances(foot) for foot in contacts.T],
     }
 
 
-def record_motions(repertoire: Repertoire) -> dict[str, Any]:
-    """The robot's skeleton, and per controller its `qpos` in thousandths, and its footfalls."""
-    robot = repertoire.stored.robot
-    if repertoire.stored.simulator in BRAX_OWN:
-        with contextlib.closing(GaitInfo(repertoire.make_env())) as env:
-            inner: Any = env.unwrapped
-            mj, recording = inner.model, _in_brax(repertoire, env)
-    else:
-        model = Model(robot)
-        mj, recording = model.mj, _in_mujoco(repertoire, model)
-    stride = max(1, round(FRAME_SECONDS / recording.seconds))
+def record_motions(stored: Stored, on_progress: Callable[[float], object]) -> dict[str, Any]:
+    """The robot's skeleton, and per controller its `qpos` in thousandths, and its footfalls.
+
+    Each clip is the stretch whose speed and contact shares are nearest to the controller's own.
+    """
+    robot, model = stored.robot, Model(stored.robot)
+    physics = choice.for_deployment(stored.simulator, task_of(model, terms=[pose]), stored.network)
+    seconds = physics.simulator.task.model.dt
+    steps, stride = round(CLIP_SECONDS / seconds), max(1, round(FRAME_SECONDS / seconds))
+    clips: list[dict[str, Any]] = []
+    for recorded in _episodes(stored, physics):
+        columns = (np.asarray(recorded.terms[name]) for name in ("pose", "contacts", "velocity"))
+        for poses, contacts, velocity, lived in zip(*columns, recorded.lived, strict=True):
+            row, lived = stored.rows[len(clips)], int(lived.sum())
+            shares = (
+                row.descriptor
+                if stored.descriptor == tuple(robot.feet)
+                else contacts[:lived].mean(0)
+            )
+            scale = max(abs(row.speed), 1.0)
+            measures = np.c_[contacts, velocity / scale][:lived]
+            first = typical_start(measures, np.r_[shares, row.speed / scale], steps)
+            shown = np.minimum(first + np.arange(steps), lived - 1)
+            clip = _clip(poses[shown], contacts[shown], robot.hidden_positions, stride)
+            clips.append(clip | {"from": round(first * seconds, 2)})
+        on_progress(len(clips) / len(stored.rows))
     return {
         "feet": list(robot.feet),
-        "step": recording.seconds,
-        "steps": recording.poses.shape[1],
-        "frame": stride * recording.seconds,
-        "height": float(np.nanmedian(robot.height(recording.poses[0]))),
-        "positions": mj.nq,
-        "skeleton": _skeleton(mj, mj.geom(robot.floor).id),
-        "clips": [
-            _clip(poses[::stride], contacts, robot.hidden_positions)
-            for poses, contacts in zip(recording.poses, recording.contacts, strict=True)
-        ],
+        "step": seconds,
+        "steps": steps,
+        "frame": stride * seconds,
+        "height": float(robot.height(model.pose)),
+        "positions": model.mj.nq,
+        "skeleton": _skeleton(model.mj, model.mj.geom(robot.floor).id),
+        "clips": clips,
     }

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import asdict
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mocontrol.drawing.curves import training_curves
-from mocontrol.drawing.gait_map import gait_map, speed_ticks
 from mocontrol.errors import require
 from mocontrol.repertoire import scores
 from mocontrol.repertoire.locate import public_name
 from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE, DEFAULT_SPEED_WEIGHT
 from mocontrol.repertoire.store import Stored
+from mocontrol.report.curves import training_curves
+from mocontrol.report.gait_map import gait_map, speed_ticks
 from mocontrol.report.motion import record_motions
-from mocontrol.runtime.repertoire import Repertoire
 from mocontrol.text import shell_word
+
+if TYPE_CHECKING:
+    from mocontrol.runtime.repertoire import Repertoire
 
 CURVE_POINTS = 400
 
@@ -56,7 +59,7 @@ def _curves(stored: Stored) -> list[dict[str, Any]]:
     return thinned
 
 
-def _data(repertoire: Repertoire) -> dict[str, Any]:
+def _data(repertoire: Repertoire, on_progress: Callable[[float], object]) -> dict[str, Any]:
     stored, name = repertoire.stored, public_name(repertoire.path)
     return {
         "robot": repertoire.robot,
@@ -74,16 +77,17 @@ def _data(repertoire: Repertoire) -> dict[str, Any]:
         "rows": [asdict(row) | {"transport": row.cost_of_transport} for row in stored.offered],
         "map": _map(stored),
         "curves": _curves(stored),
-        "motion": record_motions(repertoire),
+        "motion": record_motions(stored, on_progress),
     }
 
 
-def explorer_page(repertoire: Repertoire) -> str:
+def explorer_page(repertoire: Repertoire, on_progress: Callable[[float], object] = bool) -> str:
+    """`on_progress` gets the share done."""
     files = resources.files("mocontrol.report")
     parts = {
         "PLOTLY": require("plotly.offline", "report").get_plotlyjs(),
         # With no "<" in it, no name or path can end the script element.
-        "DATA": json.dumps(_data(repertoire), allow_nan=False).replace("<", "\\u003c"),
+        "DATA": json.dumps(_data(repertoire, on_progress), allow_nan=False).replace("<", "\\u003c"),
         "ROBOT": (files / "explorer-robot.js").read_text(encoding="utf-8"),
         "SCRIPT": (files / "explorer.js").read_text(encoding="utf-8"),
     }

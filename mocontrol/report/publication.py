@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mocontrol.drawing.overview import encode, new_figure
-from mocontrol.outputs import output_path, write_output
 from mocontrol.repertoire.history import METRICS
+from mocontrol.repertoire.outputs import output_path, write_output
 from mocontrol.report.comparison import Comparison
+from mocontrol.report.overview import encode, new_figure
 from mocontrol.text import identifier
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from mocontrol.policy import Array
+from mocontrol.compiler.batch import Array
+from mocontrol.compiler.functions import arctan2, maximum, wrapped
+from mocontrol.compiler.numbers import Number, Truth, Vector, sqrt
 
 EPISODE_STEPS = 1000
 """Length of a deployment episode, as in Gymnasium."""
@@ -21,16 +22,19 @@ ENV_PREFIX = "mocontrol.runtime.environments:mocontrol/"
 
 CUSTOM_ENV_ID = f"{ENV_PREFIX}Robot-v0"
 
+POINTS, AXES = np.array([1, -1, 1]), np.array([-1, 1, -1])
+"""The signs that swap left and right. An axis of rotation mirrors the other way from a point."""
+
 Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Robot:
-    """A legged robot that walks along +x.
+    """A legged robot that faces +x.
 
     The first joints of its model carry the torso: one free joint, or for a `planar` robot a slide
-    along x, a slide along z and a hinge about y. Methods take `qpos` `[..., positions]` and
-    `qvel` `[..., velocities]`, from NumPy or (with `xp=jax.numpy`) from JAX.
+    along x, a slide along z and a hinge about y. The rules take `qpos` and `qvel` as vectors of
+    any of the compiler's numbers, so every simulator runs the same ones.
     """
 
     name: str
@@ -73,6 +77,8 @@ class Robot:
     """Whether the episode ends when anything but a foot is on the floor."""
     energy: Literal["actions", "power"] = "actions"
     """What the energy figure averages: the sum of squared actions, or mechanical power in W."""
+    task: str = "forward"
+    """What it sees and is asked to do: one of `tasks.TASKS`."""
     # These follow from the model, and a robot stored in format 1 lacks them.
     heading: float = field(default=0.0, compare=False)
     """The torso's angle about the vertical in its start pose, in radians."""
@@ -115,33 +121,23 @@ class Robot:
         """Leading entries of `qpos` that are not observed: the place on the floor."""
         return 1 if self.planar else 2
 
-    @property
-    def observations(self) -> int:
-        return self.positions - self.hidden_positions + self.velocities
+    def height(self, qpos: Vector) -> Number:
+        return qpos[self.hidden_positions] + self.height_offset
 
-    def observe(self, qpos: Array, qvel: Array, xp: Any = np) -> Array:
-        if self.velocity_clip is not None:
-            qvel = xp.minimum(xp.maximum(qvel, -self.velocity_clip), self.velocity_clip)
-        return xp.concatenate([qpos[..., self.hidden_positions :], qvel], axis=-1)
-
-    def height(self, qpos: Array) -> Array:
-        return qpos[..., self.hidden_positions] + self.height_offset
-
-    def sideways(self, qpos: Array) -> Array:
+    def sideways(self, qpos: Vector) -> Number:
         """The torso's place along y."""
-        return 0 * qpos[..., 0] if self.planar else qpos[..., 1]
+        return 0.0 if self.planar else qpos[1]
 
-    def tilt(self, qpos: Array, xp: Any = np) -> Array:
+    def tilt(self, qpos: Vector) -> Number:
+        """Of the torso's up axis from the vertical, in radians."""
         if self.planar:
-            return abs(qpos[..., 2])
-        return 2 * xp.arcsin(xp.minimum(xp.hypot(qpos[..., 4], qpos[..., 5]), 1))
+            return abs(qpos[2])
+        w, x, y, z = qpos[3:7]
+        return 2 * arctan2(sqrt(x * x + y * y), sqrt(w * w + z * z))
 
-    def yaw(self, qpos: Array, xp: Any = np) -> Array:
+    def yaw(self, qpos: Vector) -> Number:
         """How far the torso has turned from `heading`, in radians from -pi to pi."""
-        if self.planar:
-            return 0 * qpos[..., 0]
-        turned = 2 * xp.arctan2(qpos[..., 6], qpos[..., 3]) - self.heading
-        return (turned + np.pi) % (2 * np.pi) - np.pi
+        return 0.0 if self.planar else wrapped(2 * arctan2(qpos[6], qpos[3]) - self.heading)
 
     @property
     def can_fall(self) -> bool:
@@ -149,27 +145,32 @@ class Robot:
         low, _ = self.healthy_height or (-np.inf, np.inf)
         return bool(np.isfinite(low)) or self.healthy_tilt is not None or self.feet_only
 
-    def danger(self, qpos: Array, xp: Any = np) -> Array:
+    @property
+    def balances(self) -> bool:
+        return len(self.feet) <= 2 and self.can_fall
+
+    def danger(self, qpos: Vector) -> Number:
         """How near it is to falling or overturning: 0 at ease, and 1 at a limit."""
-        danger = self.tilt(qpos, xp) / min(self.healthy_tilt or np.inf, self.overturned_tilt)
+        danger = self.tilt(qpos) / min(self.healthy_tilt or np.inf, self.overturned_tilt)
         low, high = self.healthy_height or (-np.inf, np.inf)
         if np.isfinite(high - low):
-            danger = xp.maximum(danger, abs(2 * self.height(qpos) - low - high) / (high - low))
+            danger = maximum(danger, abs(2 * self.height(qpos) - low - high) / (high - low))
         return danger
 
-    def overturned(self, qpos: Array, xp: Any = np) -> Array:
-        return self.tilt(qpos, xp) > self.overturned_tilt
+    def overturned(self, qpos: Vector) -> Truth:
+        return self.tilt(qpos) > self.overturned_tilt
 
-    def healthy(self, qpos: Array, qvel: Array, xp: Any = np) -> Array:
-        """False where the episode terminates."""
+    def healthy(self, qpos: Vector, qvel: Vector, stumbled: Number = 0.0) -> Truth:
+        """False where the episode terminates. `stumbled` is 1 if more than a foot is down."""
         low, high = self.healthy_height or (-np.inf, np.inf)
-        height = self.height(qpos)
-        healthy = (low < height) & (height < high)
+        healthy = (self.height(qpos) > low) & (self.height(qpos) < high)
         if self.healthy_tilt is not None:
-            healthy &= self.tilt(qpos, xp) < self.healthy_tilt
+            healthy &= self.tilt(qpos) < self.healthy_tilt
         if self.healthy_state is not None:
-            state = xp.concatenate([qpos[..., 2:], qvel], axis=-1)
-            healthy &= abs(state).max(-1) < self.healthy_state
+            for x in (*qpos[2:], *qvel):
+                healthy &= abs(x) < self.healthy_state
+        if self.feet_only:
+            healthy &= stumbled < 0.5
         return healthy
 
     def start(self, rng: np.random.Generator, rest: np.ndarray) -> np.ndarray:
@@ -190,7 +191,3 @@ class Robot:
         gaussian = moving & (self.reset_velocity == "normal")
         even = (at < self.positions) | (moving & ~gaussian)
         return rest.astype(np.float32) + self.reset_noise * (uniform * even + normal * gaussian)
-
-    def starts(self, seeds: Iterable[int], rest: np.ndarray) -> np.ndarray:
-        """The starts of `env.reset(seed=...)`."""
-        return np.array([self.start(np.random.default_rng(int(seed)), rest) for seed in seeds])

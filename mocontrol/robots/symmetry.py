@@ -2,60 +2,46 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mujoco
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import linear_sum_assignment
 
-from mocontrol.policy import Array, Network
 from mocontrol.robots.model import Model
+from mocontrol.robots.robot import AXES, POINTS
 
 SLACK = 0.03
 """How far a joint may be from its twin's mirror image, as a share of the robot's stature."""
 
-POINTS, AXES, QUATERNIONS = np.array([1, -1, 1]), np.array([-1, 1, -1]), np.array([1, -1, 1, -1])
-"""The signs that swap left and right. An axis of rotation mirrors the other way from a point."""
+QUATERNIONS = np.array([1, *AXES])
 
 
-class Reflection(NamedTuple):
-    """Swaps left and right. Both matrices are their own inverses.
+class Twins(NamedTuple):
+    """What swaps left and right. Each is its own inverse.
 
     Attributes:
-        rest: The observation of the start pose, which is its own mirror image.
-        observations: Acts on an observation's difference from `rest`.
+        orientation: Signs for the torso's pitch or quaternion.
+        joints, actions: Signed permutations of the joints after the torso's own, and the motors.
     """
 
-    rest: np.ndarray
-    observations: np.ndarray
+    orientation: np.ndarray
+    joints: np.ndarray
     actions: np.ndarray
 
-    def genotype(self, genotype: Array, network: Network, xp: Any = np) -> Array:
-        """The controller that does on its left what this one does on its right."""
-        layers, scale = network.layers(genotype), np.array(network.scale)
-        kernel, bias = layers[0]
-        mirrored = (scale[:, None] * self.observations / scale) @ kernel
-        layers[0] = mirrored, bias + network.normalise(self.rest) @ (kernel - mirrored)
-        kernel, bias = layers[-1]
-        layers[-1] = kernel @ self.actions, bias @ self.actions
-        return xp.concatenate([part.ravel() for layer in layers for part in layer])
 
-
-def reflection(model: Model) -> Reflection | None:
+def twins(model: Model) -> Twins | None:
     """`None` unless every joint and motor has a twin, which for those in the middle is itself."""
-    mj, robot = model.mj, model.robot
-    joints, torso = joint_twins(model), _torso_signs(model)
-    driven = mj.actuator_trnid[:, 0] - _root_joints(model)
-    if joints is None or torso is None or len(set(driven)) < mj.nu or driven.min() < 0:
+    mj, motors = model.mj, model.driven
+    joints, orientation = joint_twins(model), _orientation_signs(model)
+    driven = mj.actuator_trnid[motors, 0] - _root_joints(model)
+    if joints is None or orientation is None or len(set(driven)) < len(motors) or driven.min() < 0:
         return None
-    pushes = np.sign(mj.actuator_gear[:, 0] * mj.actuator_gainprm[:, 0])
+    pushes = np.sign(mj.actuator_gear[motors, 0] * mj.actuator_gainprm[motors, 0])
     actions = joints[np.ix_(driven, driven)] * np.outer(pushes, pushes)
     if not actions.any(1).all() or np.diag(actions).all():
         return None
-    positions, velocities = map(np.diag, torso)
-    rest = robot.observe(model.pose, np.zeros(mj.nv))
-    return Reflection(rest, block_diag(positions, joints, velocities, joints), actions)
+    return Twins(orientation, joints, actions)
 
 
 def running_yaw(model: Model) -> float:
@@ -76,15 +62,13 @@ def running_yaw(model: Model) -> float:
     return float(min(quarters, key=abs))
 
 
-def _torso_signs(model: Model) -> tuple[np.ndarray, np.ndarray] | None:
-    """For its observed positions, and its velocities. It must face along x, either way."""
+def _orientation_signs(model: Model) -> np.ndarray | None:
+    """The torso must face along x, either way."""
     if model.robot.planar:
-        return np.ones(2), np.ones(3)
+        return np.ones(1)
     quaternion = model.pose[3:7] / np.linalg.norm(model.pose[3:7])
     overlap = quaternion @ (QUATERNIONS * quaternion)
-    if abs(overlap) < 0.99:
-        return None
-    return np.r_[1, np.sign(overlap) * QUATERNIONS], np.r_[POINTS, AXES]
+    return np.sign(overlap) * QUATERNIONS if abs(overlap) > 0.99 else None
 
 
 def _root_joints(model: Model) -> int:

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mocontrol.controllers.network import Layers, act
 from mocontrol.errors import InputError
-from mocontrol.policy import Layers, act
 from mocontrol.repertoire.table import Figures
 from mocontrol.runtime import pickles, portable
 from mocontrol.runtime.origin import Origin
+from mocontrol.tasks import observation_of
 
 if TYPE_CHECKING:
     import gymnasium
@@ -32,7 +33,7 @@ class Agent:
         """`layers` gives the weights for raw observations; it is called on first use."""
         self.figures, self.origin, self._load_layers = figures, origin, layers
         robot = origin.robot
-        self._used, self._limit = robot.observations, robot.action_limit
+        self._used, self._limit = observation_of(robot).size, robot.action_limit
         self._sizes = sorted({self._used, self._used + robot.extra_observations})
 
     @property
@@ -69,6 +70,11 @@ class Agent:
     def drift(self) -> float | None:
         """How far to either side it ends an episode, in m. Format 1 did not record it."""
         return self.figures.drift
+
+    @property
+    def robustness(self) -> float | None:
+        """The share of varied worlds in which it stays up. `None` if that was not measured."""
+        return self.figures.robustness
 
     @property
     def episodes(self) -> int:
@@ -148,7 +154,10 @@ class Agent:
         return self(observation), None
 
     def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
-        """The environment that the figures were measured in. `kwargs` go to `gymnasium.make`."""
+        """The environment that the figures were measured in. `kwargs` go to `gymnasium.make`.
+
+        With `conditions=`, a `Conditions` or its level, each reset draws another world.
+        """
         return self.origin.make_env(**kwargs)
 
     def check_env(self, env: Any) -> list[str]:

@@ -15,9 +15,10 @@ from mocontrol.robots.model import Model
 from mocontrol.runtime.origin import Origin
 from mocontrol.runtime.structure import Simulation, simulations
 from mocontrol.simulators import BRAX_OWN
+from mocontrol.tasks import observation_of
 
 _PHYSICS = {
-    "friction": ("geom_friction",),
+    "friction": ("geom_friction", "pair_friction"),
     "masses": ("body_mass", "body_inertia", "body_ipos"),
     "motor strengths": (
         "actuator_gear",
@@ -90,10 +91,11 @@ def differences(origin: Origin, env: Any) -> list[str]:
             f"Use agent.make_env(), or load a repertoire for {found.name}."
         )
     space: gymnasium.Space[Any] = getattr(env, "single_observation_space", env.observation_space)
-    if space.shape not in ((robot.observations,), (robot.observations + robot.extra_observations,)):
+    size = observation_of(robot).size
+    if space.shape not in ((size,), (size + robot.extra_observations,)):
         raise InputError(
             f"The environment's observations have shape {space.shape}, but the controller takes "
-            f"the {robot.observations} numbers of {origin.env_id}. Remove the wrapper or option "
+            f"the {size} numbers of {origin.env_id}. Remove the wrapper or option "
             "that changes them."
         )
     expected, changes = Model(robot), list[str]()
@@ -108,6 +110,9 @@ def _physics(origin: Origin, expected: Model, found: Simulation) -> Iterator[str
     ours = origin.simulator if origin.simulator in BRAX_OWN else "MuJoCo"
     if theirs != ours:
         yield f"its physics is {theirs}, not {ours}"
+    if hasattr(found.env, "task") and (varied := found.env.task.worlds.varied):
+        yield f"its conditions vary: {', '.join(sorted(varied))}"
+        return
     if (theirs, ours) != ("MuJoCo", "MuJoCo"):
         return
     for table, a, b in (

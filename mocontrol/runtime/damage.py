@@ -6,16 +6,22 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
-import mujoco
 from gymnasium.utils import EzPickle
 
-from mocontrol.errors import InputError, unknown
+from mocontrol.errors import InputError
+from mocontrol.physics.actuation import Motors
+from mocontrol.physics.engine import changes
+from mocontrol.robots.model import Model
 from mocontrol.runtime.compatibility import identify
+from mocontrol.tasks import Conditions, task_of
 from mocontrol.text import items, number
 
 Env = TypeVar("Env")
 
-_CHANGED = ("actuator_gainprm", "actuator_biasprm", "body_mass", "geom_friction")
+_CHANGED = (
+    *("actuator_gainprm", "actuator_biasprm", "actuator_forcerange", "jnt_actfrcrange"),
+    *("body_mass", "body_subtreemass", "geom_friction", "pair_friction"),
+)
 
 
 def damage(
@@ -37,44 +43,36 @@ def damage(
         payload: Kilograms added at the torso's centre of mass.
         friction: Multiplies every sliding friction.
     """
-    robot = identify(env)
+    identify(env)
     inner: Any = getattr(env, "unwrapped", None)
     if not hasattr(inner, "model") or hasattr(inner, "simulator"):
         raise InputError(
             "Only a single MuJoCo environment can be damaged: not a vector of them, nor Brax's "
             "own physics."
         )
-    if not isinstance(weaken, Mapping | None):
-        raise InputError(f'weaken takes shares by name, such as {{"left": 0.5}}, not {weaken!r}.')
-    parts = {motor: (motor,) for motor in robot.motors} | robot.legs
-    strengths = {
-        str(name): number(share, f"The strength of {name}", 0, 1)
-        for name, share in (weaken or {}).items()
-    }
-    strengths |= dict.fromkeys(
-        map(str, [disable] if isinstance(disable, str) else items(disable)), 0.0
+    broken = dict.fromkeys(map(str, [disable] if isinstance(disable, str) else items(disable)), 0.0)
+    weakened = Conditions(motors={} if weaken is None else weaken).motors
+    _apply(
+        inner,
+        Conditions(
+            motors={**weakened, **broken},
+            payload=number(payload, "The payload", 0, 10_000),
+            friction=number(friction, "The friction factor", 0, 100),
+        ),
     )
-    for name in strengths:
-        if name.replace("-", "_") not in parts and name not in parts:
-            raise unknown("motor or leg", name, parts)
-    payload, friction = (
-        number(payload, "The payload", 0, 10_000),
-        number(friction, "The friction factor", 0, 100),
-    )
-
-    model = inner.model
-    for name, strength in strengths.items():
-        for motor in parts.get(name) or parts[name.replace("-", "_")]:
-            model.actuator_gainprm[robot.motors.index(motor)] *= strength
-            model.actuator_biasprm[robot.motors.index(motor)] *= strength
-    model.body_mass[1] += payload
-    model.geom_friction[:, 0] *= friction
-    _keep_changes(inner)
     return env
 
 
-def _keep_changes(inner: Any) -> None:
-    mujoco.mj_setConst(inner.model, mujoco.MjData(inner.model))
+def _apply(inner: Any, conditions: Conditions) -> None:
+    task = task_of(Model(identify(inner)), conditions)
+    world = task.layout.split(task.starts([0])[0])
+    # An environment with conditions of its own draws each world from an intact model.
+    intact = inner.engine.intact if hasattr(inner, "engine") else inner.model
+    for mj in {id(each): each for each in (inner.model, intact)}.values():
+        for name, values in changes(task.model, mj, world).items():
+            getattr(mj, name)[:] = values
+    if hasattr(inner, "motors"):
+        inner.motors = Motors(inner.model)
     if isinstance(inner, EzPickle):
         # It would be copied by calling its constructor again, which gives an intact robot.
         inner.__reduce_ex__ = partial(_reduced, inner)  # type: ignore[method-assign]
@@ -90,5 +88,5 @@ def _restored(kind: Any, state: Any, changed: dict[str, Any]) -> Any:
     inner.__setstate__(state)
     for name, values in changed.items():
         getattr(inner.model, name)[:] = values
-    _keep_changes(inner)
+    _apply(inner, Conditions())
     return inner

@@ -1,4 +1,4 @@
-"""Gymnasium environments for users' robots and for Brax's own physics. Importing registers them."""
+"""Environments for a task in MuJoCo, or in Brax's own physics. Importing registers them."""
 
 from __future__ import annotations
 
@@ -11,72 +11,92 @@ from gymnasium.envs.mujoco.mujoco_env import MujocoEnv
 from gymnasium.envs.mujoco.mujoco_rendering import MujocoRenderer
 
 from mocontrol.errors import InputError
-from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, Robot
+from mocontrol.physics.actuation import Motors
+from mocontrol.physics.engine import Engine
+from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, Robot, builtin
 from mocontrol.robots.model import Model
+from mocontrol.runtime.episode import Episode, body_after
 from mocontrol.runtime.origin import brax_env_name
 from mocontrol.simulators import BRAX_OWN
+from mocontrol.tasks import Conditions, Task, task_of
 
 Step = tuple[np.ndarray, Any, bool, bool, dict[str, Any]]
 
 
-def _observation_space(robot: Robot) -> gymnasium.spaces.Box:
-    return gymnasium.spaces.Box(-np.inf, np.inf, (robot.observations,), np.float64)
+def _spaces(task: Task) -> tuple[gymnasium.spaces.Box, gymnasium.spaces.Box]:
+    """Of observations and of actions. Where a servo's own range ends sooner, MuJoCo clips."""
+    limit = task.robot.action_limit
+    return (
+        gymnasium.spaces.Box(-np.inf, np.inf, (task.observation.size,), np.float64),
+        gymnasium.spaces.Box(-limit, limit, (task.robot.actions,), np.float32),
+    )
+
+
+def _checked(action: Any, robot: Robot) -> np.ndarray:
+    action = np.asarray(action, float)
+    if action.shape != (robot.actions,):
+        raise InputError(f"The action must have shape {(robot.actions,)}, not {action.shape}.")
+    return action
 
 
 class RobotEnv(MujocoEnv):
-    """A user's robot, under the rules of Gymnasium's walkers."""
+    """A robot's task in MuJoCo. Each reset draws a world from `conditions`."""
 
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array", "depth_array", "rgbd_tuple"]}  # noqa: RUF012
 
-    def __init__(self, robot: Robot | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self, robot: Robot | str | None = None, conditions: Any = None, **kwargs: Any
+    ) -> None:
         if robot is None:
             raise InputError("This environment needs its robot. Make it with agent.make_env().")
-        self.robot, self._source = robot, Model(robot)
-        self.metadata = self.metadata | {"render_fps": round(1 / self._source.dt)}
+        self.robot = builtin(robot) if isinstance(robot, str) else robot
+        self.task = task = task_of(Model(self.robot), Conditions.parse(conditions))
+        self.engine = Engine(task.model, task.worlds.varied)
+        self.metadata = self.metadata | {"render_fps": round(1 / task.model.dt)}
+        observations, actions = _spaces(task)
         # The base class wants the path of a file that exists; `_initialize_simulation` ignores it.
-        super().__init__(__file__, robot.frame_skip, _observation_space(robot), **kwargs)
-        # Where a servo's own range ends sooner, MuJoCo clips the action.
-        self.action_space = gymnasium.spaces.Box(-1, 1, (robot.actions,), np.float32)
+        super().__init__(__file__, self.robot.frame_skip, observations, **kwargs)
+        self.action_space = actions
+        self.episode = Episode(task, task.nominal(task.model.rest[None])[0])
+        self.motors = Motors(self.model)
 
     def _initialize_simulation(self) -> tuple[mujoco.MjModel, mujoco.MjData]:
-        model = self._source.mj
+        model = self.engine.mj
         model.vis.global_.offwidth, model.vis.global_.offheight = self.width, self.height
-        return model, mujoco.MjData(model)
+        return model, self.engine.data
 
     def reset_model(self) -> np.ndarray:
-        qpos, qvel, _ = self._source.split(self.robot.start(self.np_random, self._source.rest))
-        self.set_state(qpos, qvel)
-        return np.asarray(self.robot.observe(self.data.qpos, self.data.qvel))
-
-    def _simulate(self, action: np.ndarray) -> float:
-        """Take a step, and give the motors' mean power in it."""
-        data, parts, states = self.data, self.robot.power_intervals, []
-        for part in range(parts + 1):
-            if part:
-                self.do_simulation(action, self.frame_skip // parts)
-            states.append(np.concatenate([data.qpos, data.qvel, data.act]))
-        ends = np.array(states)
-        return float(self._source.motors.power(ends[:-1], ends[1:], action, self.dt / parts).mean())
-
-    def _stumbled(self) -> bool:
-        if not self.robot.feet_only:
-            return False
-        pairs, floor = self.data.contact.geom, self.model.geom(self.robot.floor).id
-        on_floor = set(pairs[(pairs == floor).any(1)].ravel().tolist())
-        return bool(on_floor.difference([floor], *self._source.foot_geoms))
+        start = self.task.start(self.np_random)
+        self.episode = Episode(self.task, start)
+        self.engine.begin(self.task.layout.split(start))
+        mujoco.mj_forward(self.model, self.data)
+        self.motors = Motors(self.model)
+        return self.episode.observation()
 
     def step(self, action: np.ndarray) -> Step:
-        robot, data, before = self.robot, self.data, float(self.data.qpos[0])
-        self.power = self._simulate(action)
-        healthy = bool(robot.healthy(data.qpos, data.qvel)) and not self._stumbled()
-        velocity = (data.qpos[0] - before) / self.dt
-        reward = (
-            velocity + robot.healthy_reward * healthy - robot.control_cost * np.square(action).sum()
-        )
+        action, model, episode = _checked(action, self.robot), self.task.model, self.episode
+        given, origin = episode.drive(action), self.engine.origin()
+        given.pop("strength", None)  # The model has it.
+        states = self.engine.step(given)
+        if diverged := np.isnan(states[-1, 0]):
+            states[-1] = states[0]
+        body = body_after(model, states, origin, self.motors, given)
+        episode.advance(action, body | self.engine.feet.read(self.data, origin))
+        if "push" in episode.state:
+            self.data.qvel = episode.state["qvel"]
         if self.render_mode == "human":
             self.render()
-        info = {"x_position": float(data.qpos[0]), "x_velocity": float(velocity)}
-        return robot.observe(data.qpos, data.qvel), float(reward), not healthy, False, info
+        reward = float(self.task.reward(episode.terms, episode.fell))
+        info = {"x_position": float(self.data.qpos[0]), "x_velocity": episode.terms["velocity"][0]}
+        return episode.observation(), reward, episode.fell or bool(diverged), False, info
+
+    def render(self) -> Any:
+        if "ground" in self.task.worlds.varied and (viewer := self.mujoco_renderer.viewer):
+            viewer.make_context_current()
+            mujoco.mjr_uploadHField(
+                self.model, viewer.con, self.model.geom(self.robot.floor).dataid[0]
+            )
+        return super().render()
 
 
 class BraxEnv(gymnasium.Env[np.ndarray, np.ndarray]):
@@ -94,49 +114,51 @@ class BraxEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     ) -> None:
         import jax
 
-        from mocontrol.simulators.physics import BraxPhysics
+        from mocontrol.simulators.brax.physics import BraxPhysics
 
         self.robot, self.simulator, self.render_mode = PAPER_ROBOTS[robot], simulator, render_mode
         physics = BraxPhysics(self.robot, simulator)
-        self.dt, self.model, self.data = physics.dt, physics.mj, mujoco.MjData(physics.mj)
+        self.task, self.model, self.data = physics.task, physics.mj, mujoco.MjData(physics.mj)
+        self.dt = self.task.model.dt
         self.metadata = self.metadata | {"render_fps": round(1 / self.dt)}
-        self.observation_space = _observation_space(self.robot)
-        self.action_space = gymnasium.spaces.Box(-1, 1, (self.robot.actions,), np.float32)
+        self.observation_space, self.action_space = _spaces(self.task)
         self.mujoco_renderer = MujocoRenderer(self.model, self.data, None, width, height)
 
-        def look(state: Any, power: Any) -> Any:
-            return state, (physics.read(state), state.reward, state.pipeline_state.q, power)
+        def reset(seed: Any) -> Any:
+            state = physics.reset(jax.random.PRNGKey(seed))
+            return state, (physics.positions(state.pipeline_state), state.pipeline_state.qd)
 
         def step(state: Any, action: Any) -> Any:
             with jax.default_matmul_precision("highest"):
-                return look(*physics.step(state, action))
+                return physics.step(state, {"ctrl": action})
 
-        self._reset = jax.jit(lambda seed: look(physics.reset(jax.random.PRNGKey(seed)), 0.0))
-        self._step, self._fetch = jax.jit(step), jax.device_get
+        self._reset, self._step, self._fetch = jax.jit(reset), jax.jit(step), jax.device_get
 
-    def _advance(self, result: Any) -> tuple[np.ndarray, float]:
-        self._state = result[0]
-        self.reading, reward, self.data.qpos[:], self.power = self._fetch(result[1])
+    def _posed(self) -> dict[str, Any]:
+        """Mirror the pose, and give the `info`."""
+        body = self._state.pipeline_state
+        self.data.qpos[:], places = self._fetch((body.q, body.x.pos))
         mujoco.mj_kinematics(self.model, self.data)
         if self.render_mode == "human":
             self.render()
-        return self.reading.observation.astype(np.float64), float(reward)
+        return {"x_position": float(places[0, 0])}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        observation, _ = self._advance(self._reset(np.uint32(self.np_random.integers(2**30))))
-        return observation, {"x_position": float(self.reading.x)}
+        self._state, start = self._reset(np.uint32(self.np_random.integers(2**30)))
+        self.episode = Episode(
+            self.task, self.task.nominal(np.concatenate(self._fetch(start))[None])[0]
+        )
+        return self.episode.observation(), self._posed()
 
     def step(self, action: np.ndarray) -> Step:
-        before = self.reading.x
-        observation, reward = self._advance(self._step(self._state, np.asarray(action, np.float32)))
-        info = {
-            "x_position": float(self.reading.x),
-            "x_velocity": float(self.reading.x - before) / self.dt,
-        }
-        return observation, reward, not self.reading.healthy, False, info
+        action, episode = _checked(action, self.robot), self.episode
+        self._state, body = self._step(self._state, action.astype(np.float32))
+        episode.advance(action, self._fetch(body))
+        info = self._posed() | {"x_velocity": episode.terms["velocity"][0]}
+        return episode.observation(), float(self._state.reward), episode.fell, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -10,8 +12,9 @@ import numpy as np
 from mocontrol.errors import InputError
 from mocontrol.repertoire.table import cost_of_transport
 from mocontrol.robots import EPISODE_STEPS
-from mocontrol.robots.model import Motors
 from mocontrol.runtime.compatibility import identify
+from mocontrol.runtime.episode import Onlooker
+from mocontrol.tasks import Term
 
 
 class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
@@ -25,7 +28,8 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
     - `overturned`: whether it has rolled or pitched over in this episode.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+    def __init__(self, env: gymnasium.Env[Any, Any], terms: Sequence[Term] = ()) -> None:
+        """`terms` are measured too. After a step, `self.terms` has the values of all by name."""
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         if not isinstance(env, gymnasium.Env):
             raise InputError(
@@ -33,72 +37,60 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
                 "For a vector of them, wrap each: gymnasium.make_vec(..., wrappers=[GaitInfo])."
             )
         super().__init__(env)
-        inner: Any = env.unwrapped
-        self._robot = robot = identify(env)
-        self.feet = tuple(robot.feet)
-        self._brax = hasattr(inner, "simulator")
-        if not self._brax:
-            model = inner.model
-            self._floor = model.geom(robot.floor).id
-            self._geoms = [{model.geom(name).id for name in foot} for foot in robot.foot_geoms]
+        self._robot = identify(env)
+        self.feet = tuple(self._robot.feet)
+        self._onlooker = None
+        if hasattr(self._inner, "task"):
+            self._inner.task.add_terms(terms)
+        else:
+            self._onlooker = Onlooker(self._robot, self._inner, terms)
         self._length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS
 
     @property
     def _inner(self) -> Any:
         return self.env.unwrapped
 
+    @property
+    def terms(self) -> dict[str, np.ndarray]:
+        episode = self._followed if self._onlooker else self._inner.episode
+        return {name: values.astype(float) for name, values in episode.terms.items()}
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         result = super().reset(seed=seed, options=options)
-        if not self._brax:
-            self._motors = Motors(self._inner.model)  # The environment's, which may be damaged.
-        self._start, self._steps, self._overturned = self._place(), 0, False
-        self._energy, self._power, self._contacts = 0.0, 0.0, np.zeros(len(self.feet))
+        if self._onlooker:
+            self._followed = self._onlooker.begin(self._inner)
+        self._totals: dict[str, Any] = defaultdict(float)
         return result
 
-    def _place(self) -> np.ndarray:
-        if self._brax:
-            return np.array([self._inner.reading.x, self._inner.reading.y], float)
-        qpos = self._inner.data.qpos
-        return np.array([qpos[0], self._robot.sideways(qpos)])
-
-    def _touching(self) -> np.ndarray:
-        pairs = self._inner.data.contact.geom
-        on_floor = pairs[(pairs == self._floor).any(1)].ravel().tolist()
-        return np.array([not foot.isdisjoint(on_floor) for foot in self._geoms])
-
-    def _state(self) -> np.ndarray:
-        data = self._inner.data
-        return np.concatenate([data.qpos, data.qvel, data.act])
-
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        inner = self._inner
-        before = self._state()
+        inner, onlooker = self._inner, self._onlooker
+        before = onlooker.state(inner) if onlooker else np.zeros(0)
         observation, reward, terminated, truncated, info = super().step(action)
-        contacts = inner.reading.contacts if self._brax else self._touching()
-        if hasattr(inner, "power"):  # Our own environments measure it.
-            power = inner.power
-        else:
-            power = self._motors.power(before, self._state(), np.asarray(action), inner.dt)
-        self._steps += 1
-        self._energy += float(power if self._robot.energy == "power" else np.square(action).sum())
-        self._power += float(power)
-        self._contacts += contacts
-        self._overturned |= bool(self._robot.overturned(inner.data.qpos))
-        forward, sideways = (self._place() - self._start).tolist()
-        steps = max(self._length, self._steps) if terminated else self._steps
-        speed = forward / (inner.dt * steps)
-        power = self._power / self._steps
-        transport = cost_of_transport(power, float(inner.model.body_subtreemass[1]), speed)
-        figures = {
-            "foot_contacts": contacts,
-            "speed": speed,
-            "energy": self._energy / self._steps,
-            "descriptor": self._contacts / self._steps,
-            "power": power,
-            "drift": abs(sideways),
-            "cost_of_transport": np.inf if transport is None else transport,
-            "overturned": self._overturned,
-        }
+        if onlooker:
+            self._followed.advance(np.asarray(action), onlooker.body(inner, before))
+        terms = self.terms
+        for name, values in terms.items():
+            self._totals[name] = self._totals[name] + values
+        figures = {"foot_contacts": terms["contacts"] > 0} | self._figures(terminated)
         return observation, reward, terminated, truncated, info | figures
+
+    def _figures(self, terminated: bool) -> dict[str, Any]:
+        totals = {name: values[0].item() for name, values in self._totals.items()}
+        steps, energy = (
+            totals["steps"],
+            "power" if self._robot.energy == "power" else "squared_action",
+        )
+        speed = totals["velocity"] / (max(self._length, steps) if terminated else steps)
+        power, mass = totals["power"] / steps, float(self._inner.model.body_subtreemass[1])
+        transport = cost_of_transport(power, mass, speed)
+        return {
+            "speed": speed,
+            "energy": totals[energy] / steps,
+            "descriptor": self._totals["contacts"] / steps,
+            "power": power,
+            "drift": abs(totals["sideways"]) * self._inner.dt,
+            "cost_of_transport": np.inf if transport is None else transport,
+            "overturned": totals["overturned"] > 0,
+        }

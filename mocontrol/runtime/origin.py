@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mocontrol.errors import InputError
-from mocontrol.robots.robot import ENV_PREFIX, Robot
+from mocontrol.robots.robot import CUSTOM_ENV_ID, ENV_PREFIX, Robot
 from mocontrol.simulators import BRAX_OWN
+from mocontrol.tasks import Conditions
 
 if TYPE_CHECKING:
     import gymnasium
@@ -50,12 +51,16 @@ class Origin:
 
         from mocontrol.robots.model import no_mujoco_warnings
 
-        given = ", ".join(kwargs)
-        if self.robot.files:
-            kwargs = {"robot": self.robot} | kwargs
+        given, env_id = ", ".join(kwargs), self.env_id
+        if (conditions := kwargs.pop("conditions", None)) is not None:
+            if self.simulator in BRAX_OWN:
+                raise InputError(f"{self.simulator} has only one world. Leave conditions out.")
+            env_id, kwargs["conditions"] = CUSTOM_ENV_ID, Conditions.parse(conditions).plain()
+        if env_id == CUSTOM_ENV_ID:
+            kwargs = {"robot": self.robot if self.robot.files else self.robot.name} | kwargs
         try:
             with no_mujoco_warnings():
-                return gymnasium.make(self.env_id, **kwargs)
+                return gymnasium.make(env_id, **kwargs)
         except (TypeError, ValueError, AssertionError, OSError, gymnasium.error.Error) as error:
             if not given:
                 raise

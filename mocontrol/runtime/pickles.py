@@ -6,17 +6,21 @@ Earlier releases pickled attributes. Those are turned into an export here, and t
 from __future__ import annotations
 
 import io
+import sys
 from pathlib import Path
 from typing import Any
 
+from mocontrol.controllers import network
+from mocontrol.controllers.network import Layers
 from mocontrol.errors import StorageError
-from mocontrol.policy import Layers
 from mocontrol.repertoire import store
 from mocontrol.repertoire.table import Figures
 from mocontrol.runtime import portable
 from mocontrol.runtime.origin import Origin
 
 State = dict[str, Any]
+
+sys.modules["mocontrol.policy"] = network  # Where those pickles look for `Network`.
 
 
 def of_agent(figures: Figures, origin: Origin, layers: Layers) -> State:

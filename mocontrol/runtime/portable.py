@@ -12,13 +12,15 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from mocontrol.controllers.network import Layers
 from mocontrol.errors import StorageError, require
-from mocontrol.outputs import output_path, write_output
-from mocontrol.policy import Layers
+from mocontrol.repertoire.outputs import output_path, write_output
 from mocontrol.repertoire.sealed import MALFORMED, damaged
 from mocontrol.repertoire.table import Figures
 from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.runtime.origin import Origin
+from mocontrol.tasks import observation_of
+from mocontrol.tasks.stored import described_task, with_task
 from mocontrol.text import given_path
 
 FORMAT = "mocontrol controller"
@@ -44,6 +46,7 @@ def _metadata(figures: Figures, origin: Origin) -> dict[str, Any]:
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "robot": origin.robot.name,
+        "task": described_task(origin.robot),
         "simulator": origin.simulator,
         "env_id": origin.env_id,
         "descriptor_names": origin.descriptor,
@@ -94,7 +97,7 @@ def parse_npz(file: BinaryIO, name: str) -> tuple[Figures, Origin, Layers]:
         }
     fields = {key: metadata[key] for key in Figures.__dataclass_fields__ if key in metadata}
     fields |= {key: tuple(fields[key]) for key in ("descriptor", "descriptor_sd")}
-    robot = stored_robot(metadata["robot"], files)
+    robot = with_task(stored_robot(metadata["robot"], files), metadata.get("task"))
     origin = Origin(robot, metadata["simulator"], tuple(metadata["descriptor_names"]))
     return Figures(**fields), origin, layers
 
@@ -105,7 +108,7 @@ def _onnx(figures: Figures, origin: Origin, layers: Layers) -> bytes:
     helper, robot = onnx.helper, origin.robot
     constants = {
         "start": np.array([0]),
-        "end": np.array([robot.observations]),
+        "end": np.array([observation_of(robot).size]),
         "axis": np.array([1]),
     }
     nodes = [helper.make_node("Slice", ["observation", "start", "end", "axis"], ["x0"])]
@@ -120,7 +123,7 @@ def _onnx(figures: Figures, origin: Origin, layers: Layers) -> bytes:
         ]
     constants["limit"] = np.array(robot.action_limit, np.float32)
     nodes.append(helper.make_node("Mul", [f"x{len(layers)}", "limit"], ["action"]))
-    width = "observations" if robot.extra_observations else robot.observations
+    width = "observations" if robot.extra_observations else observation_of(robot).size
     graph = helper.make_graph(
         nodes,
         f"{robot.name} controller",

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from mocontrol.drawing.summary import html_summary
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate, public_name, shown
+from mocontrol.report.summary import html_summary
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.runtime.tracking import SpeedTracker
@@ -32,7 +32,7 @@ class Repertoire(Controllers):
 
     def plot(self) -> Figure:
         """The gait map, the front and the training curve, with Matplotlib (extra `report`)."""
-        from mocontrol.drawing.overview import overview_figure
+        from mocontrol.report.overview import overview_figure
 
         return overview_figure(self.stored)  # type: ignore[no-any-return]
 

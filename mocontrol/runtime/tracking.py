@@ -13,6 +13,7 @@ from mocontrol.repertoire.table import WALKING_SPEED, Figures
 from mocontrol.runtime.agent import Agent
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SwitchingAgent
+from mocontrol.tasks import observation_of
 from mocontrol.text import number
 
 CATCH_UP_SECONDS = 6.0
@@ -83,7 +84,7 @@ class SpeedTracker(SwitchingAgent):
         robot, rows = repertoire.stored.robot, ladder(repertoire.stored)
         self._ids, self._speeds = [row.id for row in rows], cruising_speeds(rows)
         self._gaits = np.array([row.descriptor for row in rows])
-        self._speed_at = robot.positions - robot.hidden_positions
+        self._speed_at = observation_of(robot).layout["velocity"].start
         self._target_speed = number(target_speed, "The target speed", 0)
         super().__init__(repertoire)
         self._safe = np.full((len(rows), len(rows)), True)

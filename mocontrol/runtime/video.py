@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mocontrol.errors import InputError, MissingDependencyError, require
-from mocontrol.outputs import write_output
+from mocontrol.repertoire.outputs import write_output
 
 SUFFIXES = (".mp4", ".gif")
 INSTALL_ADVICE = (

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mocontrol.compiler.batch import Array
 from mocontrol.errors import InputError
-from mocontrol.policy import Array
 from mocontrol.search.cells import cell_of
 from mocontrol.search.container import Container, Solutions
 from mocontrol.search.pareto import crowding_distance, dominates

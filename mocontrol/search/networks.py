@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mocontrol.policy import Layers
+from mocontrol.controllers.network import Layers
 
 
 def _multiply(a: jax.Array, b: jax.Array, dtype: Any, *, along: int = 0) -> jax.Array:

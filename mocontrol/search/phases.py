@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mocontrol.compiler.batch import Array
 from mocontrol.errors import InputError
-from mocontrol.policy import Array
 from mocontrol.search.archive import Archive
 from mocontrol.search.buffer import transitions
 from mocontrol.search.container import Container, Solutions
@@ -46,7 +46,6 @@ class Search:
         replayed: How many of a batch's first episodes go to its buffer. By default, all.
         adaptive: Move offspring to the emitters that succeed most.
         overlap: Train on the buffer as it was before the iteration, so beside the evaluation.
-        speed_per_score: Turns the first score into the unit of its reward.
     """
 
     def __init__(
@@ -62,13 +61,12 @@ class Search:
         replayed: int | None = None,
         adaptive: bool = False,
         overlap: bool = False,
-        speed_per_score: float = 1.0,
     ) -> None:
         archive = passive or container
         assert isinstance(archive, Archive)
         self.container, self.archive, self.td3 = container, archive, td3
         self.batch_size, self.genes, self.objectives = batch_size, genes, objectives
-        self.overlap, self.speed_per_score = overlap, speed_per_score
+        self.overlap = overlap
         # Simulators give noise, and records, to the first episodes of a batch.
         noisy_first = sorted(emitters, key=lambda entry: not entry[0].noisy)
         self.shares = Shares(noisy_first, batch_size, adaptive=adaptive)
@@ -118,14 +116,14 @@ class Search:
             learner=state.learner,
             buffer=state.buffer,
             waiting=state.waiting,
-            top_speed=self.speed_per_score * best,
+            best=best,
         )
 
     def given(self, state: State, initial: Initial) -> Offspring:
         """The initial solutions as a batch."""
         parents, goals, count = self.parents(state), None, len(initial.genotypes)
         if self.td3:
-            goals = self.td3.goals.sample(Keys.of(state).generate, (count,), parents.top_speed)
+            goals = self.td3.goals.sample(Keys.of(state).generate, (count,), parents.best)
         made = parents.offspring(initial.genotypes, goals)
         solutions = made.solutions._replace(origins=initial.origins)
         return made._replace(solutions=solutions, initial=jnp.ones(count, bool))
@@ -169,7 +167,7 @@ class Search:
         if not self.td3 or not state.learner or not state.buffer:
             return state
         learner, finite = self.td3.train(
-            Keys.of(state).train, state.learner, state.buffer, self.parents(state).top_speed
+            Keys.of(state).train, state.learner, state.buffer, self.parents(state).best
         )
         return state._replace(learner=learner, critic_failures=state.critic_failures + ~finite)
 

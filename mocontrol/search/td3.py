@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
 from mocontrol.search.buffer import Buffer, BufferState, Transition
 from mocontrol.search.goals import FixedGoals, Goals
 from mocontrol.search.networks import Actor, Critic, product
@@ -121,7 +121,7 @@ class TD3:
         return jax.vmap(one)(jax.random.split(key, self.goals.learners))
 
     def train(
-        self, key: jax.Array, state: LearnerState, buffer: BufferState, top_speed: jax.Array
+        self, key: jax.Array, state: LearnerState, buffer: BufferState, best: jax.Array
     ) -> tuple[LearnerState, jax.Array]:
         """`critic_steps` updates of every learner, and whether they stayed finite.
 
@@ -134,7 +134,7 @@ class TD3:
         draws = (
             self.buffer.draw(row_key, buffer, shape),
             jnp.clip(noise, -s.noise_clip, s.noise_clip),
-            self.goals.sample(goal_key, shape, top_speed),
+            self.goals.sample(goal_key, shape, best),
             jax.random.bernoulli(relabel_key, s.relabel_share, (*shape, 1)),
         )
 

@@ -170,16 +170,12 @@ _VERIFIED_IN_MUJOCO: Values = {
 """There an episode costs twenty times as much."""
 
 
-def _balances(robot: Robot) -> bool:
-    return len(robot.feet) <= 2 and robot.can_fall
-
-
 def _derived(robot: Robot) -> Values:
     """What follows from the robot's size, its motors and its rate of control."""
-    from mocontrol.simulators.simd.coverage import exact_on  # A misspelt setting needs no MuJoCo.
+    from mocontrol.physics.coverage import exact_on  # A misspelt setting needs no MuJoCo.
 
     horizon = min(max(1.45 * robot.stature**0.5, 0.5), 3)  # A pendulum's time, scaled.
-    balances = _balances(robot)
+    balances = robot.balances
     pace_price = 0.8 * robot.speed_scale / robot.actions
     values = {
         # A biped may fall late, and a short episode would not show it.
@@ -290,7 +286,7 @@ def reserve_within(minutes: float, robot: Robot, values: Values) -> Values:
     Given time, a robot that is stable in a plane runs so fast that few of its best stay upright
     often enough for verification. To find those, it must remember all that ever led.
     """
-    if not robot.planar or _balances(robot) or not values.get("reserve_size"):
+    if not robot.planar or robot.balances or not values.get("reserve_size"):
         return {}
     extra_minutes = max(minutes - _QUICK["minutes"], 0)
     added = min(round(RESERVE_PER_MINUTE * extra_minutes), MOST_RESERVE_ADDED)

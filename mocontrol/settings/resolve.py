@@ -13,6 +13,7 @@ from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.presets import PRESETS, preset_values, reserve_within, starts_within
 from mocontrol.settings.schema import LATER_SHARES, SHARES, Settings
 from mocontrol.simulators import BRAX_OWN, SIMULATORS
+from mocontrol.tasks import Conditions
 from mocontrol.text import identifier, items
 
 BUDGET = ("minutes", "iterations")
@@ -55,6 +56,8 @@ def clean(given: Mapping[str, Any]) -> dict[str, Any]:
                 raise unknown("algorithm" if name == "algo" else name, given[key], _NAMED[name])
         elif name in _LISTS and value is not None:
             value = items(value)
+        elif name == "conditions" and value is not None:
+            value = Conditions.parse(value).plain()
         elif name in BUDGET and str(value).lower() == "none":
             value = None
         if isinstance(value, bool) and Settings.model_fields[name].annotation is not bool:
@@ -81,8 +84,6 @@ def resolve(
         values["conditioning"] = "preferences"
     if given.get("conditioning") == "none":
         values["injection_share"] = 0.0
-    if "rhythm_rate" in given:
-        values["rhythm_share"] = 0.0
     if minutes := _parsed(_with_budget(values, given)).minutes:
         values["expert_starts"] = starts_within(minutes, values.get("expert_starts", 1))
         values |= reserve_within(minutes, robot, values)
@@ -195,5 +196,7 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield "conditioning=targets needs speed as the first objective. Put it first."
     if algorithm.gradients in ("speed", "energy") and algorithm.gradients not in s.objectives:
         yield f"{s.algo} needs {algorithm.gradients} among the objectives. Add it."
+    if s.simulator in BRAX_OWN and Conditions.parse(s.conditions) != Conditions():
+        yield f"{s.simulator} has only one world. Leave --simulator out, or set conditions=0."
     if s.simulator in BRAX_OWN and s.robot not in PAPER_ROBOTS:
         yield f"{s.simulator} has only {', '.join(PAPER_ROBOTS)}. Leave --simulator out."

@@ -61,6 +61,11 @@ class Settings(BaseModel):
         min_length=1,
         max_length=16,
     )
+    conditions: dict[str, Any] | None = _setting(
+        None,
+        "The worlds to train in, and to measure robustness in: a level such as `0.5`, "
+        "`payload=0:4,friction=0.5`, a table, or a `Conditions`.",
+    )
     scoring: Literal["paper", "deployment"] = _setting(
         "paper",
         "`paper` sums over the steps lived, with energy as a weighted 2-norm. `deployment` "
@@ -190,9 +195,6 @@ class Settings(BaseModel):
         ge=0,
         lt=1,
     )
-    rhythm_rate: float = _acceleration(
-        0.0, "Retired. Above 0 it stands for `rhythm_share=0.25`, and 0 for none.", ge=0, le=100
-    )
 
     # Details of the accelerations
     exploration_noise: float = _setting(
@@ -282,6 +284,12 @@ class Settings(BaseModel):
     front_episodes: int = _setting(
         40, "Episodes behind the figures on the global front.", ge=2, le=10_000
     )
+    robust_episodes: int = _setting(
+        20,
+        "Varied worlds behind a controller's robustness; more on the global front.",
+        ge=1,
+        le=10_000,
+    )
     verification_share: float = _setting(
         0.5,
         "The most of `minutes` that the search leaves to verification. If that needs more, the "
@@ -293,11 +301,6 @@ class Settings(BaseModel):
     audit_episodes: int = _setting(
         3, "Episodes in Gymnasium itself of each pick that is audited.", ge=0, le=1000
     )
-
-    @property
-    def rhythms(self) -> float:
-        """The share of the rhythm emitter."""
-        return self.rhythm_share or (0.25 if self.rhythm_rate else 0.0)
 
     @property
     def shares_cores(self) -> bool:

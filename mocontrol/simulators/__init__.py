@@ -1,4 +1,4 @@
-"""Simulators: a batch of controllers in, their episodes out. Every Brax import is in here."""
+"""Simulators: a batch of controllers in, their episodes out."""
 
 from __future__ import annotations
 

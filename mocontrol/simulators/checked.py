@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from mocontrol.controllers.network import Network
 from mocontrol.errors import MocontrolError, first_line, out_of_memory
-from mocontrol.policy import Network
+from mocontrol.physics.coverage import Pairs, converges, uncovered
+from mocontrol.physics.step import Watch
 from mocontrol.robots.model import Model
 from mocontrol.simulators import parity, usable_cores
+from mocontrol.simulators.brax.simplified import simplified
 from mocontrol.simulators.episodes import Simulator
-from mocontrol.simulators.native import NativeSimulator
-from mocontrol.simulators.simd.coverage import Pairs, converges, uncovered
-from mocontrol.simulators.simd.simulator import SimdSimulator
-from mocontrol.simulators.simd.step import Watch
-from mocontrol.simulators.simplified import simplified
+from mocontrol.simulators.kernel.native import NativeSimulator
+from mocontrol.simulators.kernel.simd import SimdSimulator
 from mocontrol.simulators.trial import Trial
+from mocontrol.tasks import Task, task_of
 
 MJX_TOLERANCE = 10 * parity.TOLERANCE
 """It stops its solver early."""
@@ -60,52 +62,57 @@ class Purpose:
         devices: This process's accelerators.
     """
 
-    model: Model
+    task: Task
     network: Network
-    stop_overturned: bool = False
+    stop_tilt: float = math.inf
     watch: Watch = "always"
     episodes: int = 0
     devices: Sequence[Any] = ()
 
+    @property
+    def model(self) -> Model:
+        return self.task.model
+
     def simd(self) -> Checked:
         notes = self._traced_coverage()
-        simulator = SimdSimulator(
-            self.model, stop_overturned=self.stop_overturned, watch=self.watch
-        )
+        simulator = SimdSimulator(self.task, stop_tilt=self.stop_tilt, watch=self.watch)
         episodes = min(self.episodes, EPISODES_PER_CORE * usable_cores())
-        trial = Trial(self.model, self.network, episodes)
+        trial = Trial(self.task, self.network, episodes)
         return Checked("simd", simulator, _error(trial, simulator, parity.TOLERANCE), trial, notes)
 
     def cuda(self) -> Checked:
         if not self.devices or not is_nvidia(self.devices[0]):
             raise Unfit("needs an NVIDIA GPU, and JAX has found none")
-        from mocontrol.simulators.cuda.simulator import CudaSimulator
+        from mocontrol.simulators.kernel.cuda import CudaSimulator
 
         notes = self._traced_coverage()
         with _giving_way():
             simulator = CudaSimulator(
-                self.model,
+                self.task,
                 self.network,
                 self.devices,
-                stop_overturned=self.stop_overturned,
+                stop_tilt=self.stop_tilt,
                 watch=self.watch,
             )
-            trial = Trial(self.model, self.network, self.episodes, self.devices)
+            trial = Trial(self.task, self.network, self.episodes, self.devices)
             error = _error(trial, simulator, parity.TOLERANCE)
         return Checked("cuda", simulator, error, trial, notes)
 
     def brax(self) -> Checked:
         """For the model, or else for a simpler one."""
-        from mocontrol.simulators.compiled import CompiledSimulator
-        from mocontrol.simulators.physics import Unsupported, supported_physics
+        from mocontrol.simulators.brax.physics import Unsupported, supported_physics
+        from mocontrol.simulators.brax.rollout import CompiledSimulator
 
-        model, notes = self.model, _solver_notes(self.model)
+        task, notes = self.task, _solver_notes(self.model)
+        if "ground" in task.worlds.varied:
+            notes.append("Of uneven ground, the search has only the slope. Verification has bumps.")
         try:
-            physics = supported_physics(model)
+            physics = supported_physics(task)
         except Unsupported as refusal:
-            model, dropped = simplified(model)
+            model, dropped = simplified(task.model)
+            task = task_of(model, task.worlds.conditions, task.added_terms)
             try:
-                physics = supported_physics(model)
+                physics = supported_physics(task)
             except Unsupported as reason:
                 raise Unfit(str(reason)) from None
             left_out = ", ".join(dropped or ["its sensors"])
@@ -113,17 +120,17 @@ class Purpose:
                 f"Since brax {refusal}, the search leaves out {left_out}. "
                 "Verification has them all."
             )
-        simulator = CompiledSimulator(physics, stop_overturned=self.stop_overturned)
+        simulator = CompiledSimulator(physics, stop_tilt=self.stop_tilt)
         copies = len(self.devices) or 1
         with _giving_way():
-            trial = Trial(model, self.network, self.episodes // copies, self.devices[:1])
+            trial = Trial(task, self.network, self.episodes // copies, self.devices[:1])
             error = _error(trial, simulator, MJX_TOLERANCE)
         return Checked("brax", simulator, error, trial, notes, copies)
 
     def mujoco(self) -> Checked:
         """It is the standard, and so has no error."""
-        simulator = NativeSimulator(self.model, stop_overturned=self.stop_overturned)
-        return Checked("mujoco", simulator, 0.0, Trial(self.model, self.network))
+        simulator = NativeSimulator(self.task, stop_tilt=self.stop_tilt)
+        return Checked("mujoco", simulator, 0.0, Trial(self.task, self.network))
 
     def _traced_coverage(self) -> list[str]:
         """Notes on what the equations of `simd` and `cuda` leave out, if they take the model."""

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mocontrol.background import in_background
-from mocontrol.policy import Network
-from mocontrol.robots import Robot
+from mocontrol.compiler.background import in_background
+from mocontrol.controllers.network import Network
+from mocontrol.physics.coverage import Pairs, converges
 from mocontrol.robots.model import Model
 from mocontrol.simulators import AUTO, BRAX_OWN, usable_cores
 from mocontrol.simulators.checked import Checked, Purpose, Unfit
 from mocontrol.simulators.combined import BySize, Exact
 from mocontrol.simulators.episodes import Simulator
-from mocontrol.simulators.native import NativeSimulator
-from mocontrol.simulators.simd.coverage import Pairs, converges
+from mocontrol.simulators.kernel.native import NativeSimulator
+from mocontrol.tasks import Task, task_of
 
 MJX_PATIENCE = 40.0
 """Seconds that MJX may take to compile, where `simd` could do the work instead."""
@@ -39,10 +40,9 @@ class Choice:
 
 def for_search(
     name: str,
-    robot: Robot,
+    task: Task,
     *,
-    euler: bool,
-    stop_overturned: bool,
+    stop_tilt: float = math.inf,
     network: Network | None = None,
     episodes: int = 0,
     devices: Sequence[Any] = (),
@@ -59,11 +59,11 @@ def for_search(
         agree: Makes every process of a job choose alike.
     """
     if name in BRAX_OWN:
-        return _brax_own(name, robot, stop_overturned=stop_overturned)
+        return _brax_own(name, task, stop_tilt)
     purpose = Purpose(
-        model=Model(robot, euler=euler),
-        network=network or _linear(robot),
-        stop_overturned=stop_overturned,
+        task=task,
+        network=network or _linear(task),
+        stop_tilt=stop_tilt,
         watch="control steps",
         episodes=episodes,
         devices=devices,
@@ -139,16 +139,16 @@ class _Contest:
 
 
 def for_deployment(
-    name: str, robot: Robot, network: Network | None = None, devices: Sequence[Any] = ()
+    name: str, task: Task, network: Network | None = None, devices: Sequence[Any] = ()
 ) -> Choice:
     """The physics of the environment that controllers trained on `name` deploy in.
 
     `devices` are this process's accelerators, which take the large batches if `cuda` can.
     """
     if name in BRAX_OWN:
-        return _brax_own(name, robot, stop_overturned=False)
-    purpose = Purpose(model=Model(robot), network=network or _linear(robot))
-    native = NativeSimulator(purpose.model)
+        return _brax_own(name, task, math.inf)
+    task = task_of(Model(task.robot), task.worlds.conditions, task.added_terms)
+    purpose, native = Purpose(task=task, network=network or _linear(task)), NativeSimulator(task)
     try:
         if not converges(purpose.model.mj):
             raise Unfit("solves contacts fully, and this model's solver stops early")
@@ -167,20 +167,21 @@ def for_deployment(
                 chosen = Choice("cuda", both, batch=batch)
         except Unfit as reason:
             chosen.notes.append(f"Verifying on the CPU, because cuda {reason}.")
-    if Pairs.of(purpose.model.mj).watched:
+    if Pairs.of(task.model.mj).watched or "ground" in task.worlds.varied:
         return replace(chosen, simulator=Exact(chosen.simulator, native))
     return chosen
 
 
-def _brax_own(name: str, robot: Robot, *, stop_overturned: bool) -> Choice:
-    from mocontrol.simulators.compiled import CompiledSimulator
-    from mocontrol.simulators.physics import BraxPhysics
+def _brax_own(name: str, task: Task, stop_tilt: float) -> Choice:
+    from mocontrol.simulators.brax.physics import BraxPhysics
+    from mocontrol.simulators.brax.rollout import CompiledSimulator
 
     return Choice(
-        name, CompiledSimulator(BraxPhysics(robot, name), stop_overturned=stop_overturned)
+        name,
+        CompiledSimulator(BraxPhysics(task.robot, name, task.added_terms), stop_tilt=stop_tilt),
     )
 
 
-def _linear(robot: Robot) -> Network:
-    inputs = robot.observations
-    return Network((inputs, robot.actions), (0.0,) * inputs, (1.0,) * inputs)
+def _linear(task: Task) -> Network:
+    inputs = task.observation.size
+    return Network((inputs, task.robot.actions), (0.0,) * inputs, (1.0,) * inputs)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mocontrol.policy import Network
-from mocontrol.simulators.episodes import Episodes, Request, Simulator
+from mocontrol.controllers.network import Network
+from mocontrol.simulators.episodes import Episodes, Request, Simulator, each_array
 
 
 class BySize:
@@ -15,7 +15,7 @@ class BySize:
 
     def __init__(self, cpu: Simulator, gpu: Simulator, fewest: float) -> None:
         self._cpu, self._gpu, self._fewest = cpu, gpu, fewest
-        self.dt, self.mass, self.rest = cpu.dt, cpu.mass, cpu.rest
+        self.task = cpu.task
 
     def run(self, network: Network, request: Request) -> Episodes:
         simulator = self._gpu if len(request.starts) >= self._fewest else self._cpu
@@ -23,27 +23,26 @@ class BySize:
 
 
 class Exact:
-    """A fast simulator, with MuJoCo taking over each episode that comes to a contact it lacks."""
+    """A fast simulator, with MuJoCo for uneven ground, and for episodes with a contact it lacks."""
 
     on_device = traceable = False
 
     def __init__(self, fast: Simulator, native: Simulator) -> None:
-        self._fast, self._native = fast, native
-        self.dt, self.mass, self.rest = fast.dt, fast.mass, fast.rest
+        self._fast, self._native, self.task = fast, native, fast.task
 
     def run(self, network: Network, request: Request) -> Episodes:
+        ground = self.task.layout.split(request.starts).get("ground", request.starts[:, :0])
+        uneven = ground[:, :3].any(1)
+        if uneven.all():
+            return self._native.run(network, request)
         episodes = self._fast.run(network, request)
-        rows = np.flatnonzero(episodes.strayed)
+        rows = np.flatnonzero(episodes.strayed | uneven)
+
+        def replace_rows(ours: np.ndarray, theirs: np.ndarray) -> None:
+            held = rows < len(ours)  # Trajectories may be of the first episodes only.
+            ours[rows[held]] = theirs[held]
+
         if len(rows):
             again = self._native.run(network, request.one_row_each().rows(rows))
-            _replace_rows(episodes, rows, again)
+            each_array(replace_rows, episodes, again)
         return episodes
-
-
-def _replace_rows(old: tuple[object, ...], rows: np.ndarray, new: tuple[object, ...]) -> None:
-    for ours, theirs in zip(old, new, strict=True):
-        if isinstance(ours, tuple):
-            _replace_rows(ours, rows, theirs)  # type: ignore[arg-type]
-        elif isinstance(ours, np.ndarray):
-            held = rows < len(ours)  # Trajectories may be of the first episodes only.
-            ours[rows[held]] = theirs[held]  # type: ignore[index]

@@ -35,7 +35,7 @@ def sample_steps(model: Model, episodes: int = 4, steps: int = 16) -> Samples:
             data.qpos, data.qvel, data.act = model.split(robot.start(rng, model.rest))
             for _ in range(steps):
                 size = robot.action_limit * (episode + 1) / episodes
-                data.ctrl = action = size * rng.uniform(-1, 1, mj.nu)
+                data.ctrl[model.driven] = action = size * rng.uniform(-1, 1, robot.actions)
                 data.qpos[: robot.hidden_positions] = 0  # Where `simd` starts every step.
                 before = np.r_[data.qpos, data.qvel, data.act]
                 mujoco.mj_step(mj, data, robot.frame_skip)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mocontrol.policy import Network, act
-from mocontrol.robots.model import Model
+from mocontrol.controllers.network import Network, act
 from mocontrol.simulators import parity
 from mocontrol.simulators.episodes import Request, Simulator
+from mocontrol.tasks import Task
 
 TIMED_STEPS = 32
 MOMENT_SECONDS = 0.3
@@ -27,18 +27,20 @@ class Trial:
     """
 
     def __init__(
-        self, model: Model, network: Network, episodes: int = 0, devices: Sequence[Any] = ()
+        self, task: Task, network: Network, episodes: int = 0, devices: Sequence[Any] = ()
     ) -> None:
+        model = task.model
         self._model, self._network, self._devices = model, network, devices
         self._samples, robot = parity.sample_steps(model), model.robot
         before, actions, _ = self._samples
         genotypes = network.random(np.random.default_rng(0), len(before))
-        seen = network.normalise(robot.observe(*model.split(before)[:2]))
+        starts = task.nominal(before)
+        seen = network.normalise(task.observations(starts))
         own = np.array(list(map(act, map(network.layers, genotypes), seen)))
         rows = np.arange(max(episodes, len(before))) % len(before)
         self._request = Request(
             genotypes=genotypes[rows],
-            starts=before[rows].astype(np.float32),
+            starts=starts[rows].astype(np.float32),
             length=1,
             noise=(actions / robot.action_limit - own)[:, None].astype(np.float32),
         )
@@ -58,7 +60,7 @@ class Trial:
         best, first = 0.0, time.perf_counter()
         for turn in range(100):
             began = time.perf_counter()
-            steps = np.asarray(simulator.run(self._network, request).totals.steps).sum()
+            steps = np.asarray(simulator.run(self._network, request).totals["steps"]).sum()
             best = max(best, float(steps) / (time.perf_counter() - began))
             if turn and time.perf_counter() - first > MOMENT_SECONDS:
                 break

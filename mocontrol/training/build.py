@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 
 import numpy as np
 
+from mocontrol.controllers.network import Network
 from mocontrol.errors import InputError
 from mocontrol.hardware.cluster import Cluster
 from mocontrol.hardware.devices import Hardware
 from mocontrol.hardware.memory import check_fits
-from mocontrol.objectives import Descriptor, Objective, builtin_objective, foot_contacts
-from mocontrol.policy import Network
 from mocontrol.robots import Robot
 from mocontrol.robots.model import Model
 from mocontrol.robots.symmetry import running_yaw
+from mocontrol.scoring.objectives import Descriptor, Objective, builtin_objective, foot_contacts
+from mocontrol.scoring.scores import Scoring
 from mocontrol.search.archive import Archive, Grid
 from mocontrol.search.cells import cvt_centroids
 from mocontrol.search.container import Container
@@ -29,36 +30,41 @@ from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators import choice
 from mocontrol.simulators.episodes import Simulator
-from mocontrol.task import Task
+from mocontrol.tasks import Conditions, Task, Term, task_of
 from mocontrol.training.emitters import Parts, targets, uses_bfloat16
 from mocontrol.training.engine import Engine
 
 
-def new_network(settings: Settings, robot: Robot) -> Network:
-    centre, scale = [0.0] * robot.observations, [1.0] * robot.observations
+def new_network(settings: Settings, task: Task) -> Network:
+    inputs = task.observation.size
+    centre, scale = [0.0] * inputs, [1.0] * inputs
     if settings.scale_observations:
-        centre, scale = (values.round(4).tolist() for values in Model(robot).observation_scaling())
-    sizes = (robot.observations, *settings.policy_hidden, robot.actions)
+        centre, scale = (each.round(4).tolist() for each in task.observation.scaling(task.model))
+    sizes = (inputs, *settings.policy_hidden, task.robot.actions)
     return Network(sizes, tuple(centre), tuple(scale))
 
 
-def build_task(
+def build_scoring(
     settings: Settings,
     robot: Robot,
     *,
     network: Network | None = None,
     objectives: tuple[Objective, ...] | None = None,
     descriptor: Descriptor | None = None,
-) -> Task:
+) -> Scoring:
     """By default with a new network, built-in objectives, and foot contacts."""
-    model = Model(robot)
-    return Task(
-        robot=robot,
-        network=network or new_network(settings, robot),
-        objectives=objectives
-        or tuple(builtin_objective(robot, name) for name in settings.objectives),
-        descriptor=descriptor or foot_contacts(robot),
-        scoring=settings.scoring,
+    model = Model(robot, euler=settings.integrator == "euler")
+    objectives = objectives or tuple(builtin_objective(robot, name) for name in settings.objectives)
+    descriptor = descriptor or foot_contacts(robot)
+    functions = [descriptor.function, *(each.function for each in objectives)]
+    terms = [function for function in functions if isinstance(function, Term)]
+    task = task_of(model, Conditions.parse(settings.conditions), terms)
+    return Scoring(
+        task=task,
+        network=network or new_network(settings, task),
+        objectives=objectives,
+        descriptor=descriptor,
+        rule=settings.scoring,
         length=settings.episode_length,
         drift_cost=settings.drift_cost,
         yaw=running_yaw(model) if settings.drift_cost else 0.0,
@@ -71,21 +77,21 @@ def build_task(
 
 
 def choose_simulator(
-    settings: Settings, task: Task, hardware: Hardware, cluster: Cluster
+    settings: Settings, scoring: Scoring, hardware: Hardware, cluster: Cluster
 ) -> choice.Choice:
-    excluded, robot = {}, task.robot
+    excluded, robot = {}, scoring.robot
     if hardware.accelerator:
         try:
             on_mjx = settings.model_copy(update={"simulator": "brax"})
             check_fits(on_mjx, robot, hardware.device_bytes)
         except InputError:
             excluded["brax"] = "would need more memory than the device has"
+    tilt = (1 - settings.overturn_margin) * robot.overturned_tilt
     return choice.for_search(
         settings.simulator,
-        replace(robot, overturned_tilt=(1 - settings.overturn_margin) * robot.overturned_tilt),
-        euler=settings.integrator == "euler",
-        stop_overturned=settings.scoring == "deployment",
-        network=task.network,
+        scoring.task,
+        stop_tilt=tilt if settings.scoring == "deployment" else math.inf,
+        network=scoring.network,
         episodes=settings.batch_size // cluster.processes,
         devices=hardware.own_accelerators,
         excluded=excluded,
@@ -95,42 +101,45 @@ def choose_simulator(
 
 def build_engine(
     settings: Settings,
-    task: Task,
+    scoring: Scoring,
     hardware: Hardware,
     simulator: Simulator,
     *,
     centroids: np.ndarray | None = None,
     own_emitters: Sequence[tuple[Emitter, float]] = (),
 ) -> Engine:
-    search = build_search(settings, task, hardware, centroids=centroids, own_emitters=own_emitters)
-    return Engine(search, task, simulator, fixed_start=settings.fixed_start, mesh=hardware.mesh())
+    search = build_search(
+        settings, scoring, hardware, centroids=centroids, own_emitters=own_emitters
+    )
+    return Engine(
+        search, scoring, simulator, fixed_start=settings.fixed_start, mesh=hardware.mesh()
+    )
 
 
 def build_search(
     settings: Settings,
-    task: Task,
+    scoring: Scoring,
     hardware: Hardware,
     *,
     centroids: np.ndarray | None = None,
     own_emitters: Sequence[tuple[Emitter, float]] = (),
 ) -> Search:
     if centroids is None:
-        centroids = cvt_centroids(settings.cells, len(task.descriptor.names))
+        centroids = cvt_centroids(settings.cells, len(scoring.descriptor.names))
     container, passive = _containers(settings, centroids)
-    td3 = _td3(settings, task, hardware)
-    parts = Parts(settings, task, hardware, td3, centroids)
+    td3 = _td3(settings, scoring, hardware)
+    parts = Parts(settings, scoring, hardware, td3, centroids)
     return Search(
         container,
         parts.emitters(own_emitters),
         batch_size=settings.batch_size,
-        genes=task.network.genes,
-        objectives=len(task.objectives),
+        genes=scoring.network.genes,
+        objectives=len(scoring.objectives),
         passive=passive,
         td3=td3,
         replayed=math.ceil(settings.replay_share * settings.batch_size),
         adaptive=settings.adaptive_shares,
         overlap=settings.overlap,
-        speed_per_score=1 / task.duration,
     )
 
 
@@ -149,27 +158,27 @@ def _containers(settings: Settings, centroids: np.ndarray) -> tuple[Container, A
     return archive, None
 
 
-def _td3(settings: Settings, task: Task, hardware: Hardware) -> TD3 | None:
+def _td3(settings: Settings, scoring: Scoring, hardware: Hardware) -> TD3 | None:
     if ALGORITHMS[settings.algo].gradients == "none":
         return None
     shared = settings.model_dump(include={each.name for each in fields(TD3Settings)})
     return TD3(
-        task.network,
-        objectives=len(task.objectives),
-        dimensions=len(task.descriptor.names),
+        scoring.network,
+        objectives=len(scoring.objectives),
+        dimensions=len(scoring.descriptor.names),
         settings=TD3Settings(**shared, bfloat16=uses_bfloat16(settings, hardware)),
-        goals=_goals(settings, task),
+        goals=_goals(settings, scoring),
     )
 
 
-def _goals(settings: Settings, task: Task) -> Goals:
-    gradients, count = ALGORITHMS[settings.algo].gradients, len(task.objectives)
+def _goals(settings: Settings, scoring: Scoring) -> Goals:
+    gradients, count = ALGORITHMS[settings.algo].gradients, len(scoring.objectives)
     if settings.conditioning == "preferences":
         return Preferences(count, settings.alive_bonus)
     if settings.conditioning == "targets":
-        return targets(settings, task)
+        return targets(settings, scoring)
     if gradients == "sum":
-        return FixedGoals(task.weights[None], settings.alive_bonus)
+        return FixedGoals(scoring.weights[None], settings.alive_bonus)
     directions = np.eye(count)
     if gradients != "each":
         directions = directions[[settings.objectives.index(gradients)]]

@@ -11,15 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from mocontrol.controllers.network import Network
 from mocontrol.errors import DamageError
-from mocontrol.policy import Network
 from mocontrol.repertoire import sealed
 from mocontrol.repertoire.arrays import read_array, write_arrays
 from mocontrol.robots import Robot
 from mocontrol.robots.stored import robot_files, stored_robot
+from mocontrol.settings.upgrades import upgraded
+from mocontrol.tasks.stored import described_task, with_task
 
 FORMAT = "mocontrol checkpoint"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KEEP = 2
 
 _INDEX = "checkpoint.json"
@@ -63,16 +65,16 @@ class Checkpoint:
         import jax
 
         def leaf(path: Any, like: Any) -> np.ndarray:
-            if migrated and _name(path) in migrated:
-                return np.asarray(migrated[_name(path)], like.dtype)
+            if migrated and array_name(path) in migrated:
+                return np.asarray(migrated[array_name(path)], like.dtype)
             if not like.size:
                 return np.zeros(like.shape, like.dtype)
-            return self.array(_name(path), like.shape)
+            return self.array(array_name(path), like.shape)
 
         return jax.tree.map_with_path(leaf, template)
 
 
-def _name(path: Any) -> str:
+def array_name(path: Any) -> str:
     import jax
 
     return jax.tree_util.keystr(path, simple=True, separator="-")
@@ -103,12 +105,13 @@ def save(
         try:
             draft.mkdir(parents=True)
             leaves = jax.tree.leaves_with_path(state)
-            arrays = {_name(path): leaf for path, leaf in leaves if leaf.size}
+            arrays = {array_name(path): leaf for path, leaf in leaves if leaf.size}
             write_arrays(draft / "state", arrays | {"centroids": centroids})
             content = {
                 "iteration": header.iteration,
                 "seconds": header.seconds,
                 "robot": header.robot.name,
+                "task": described_task(header.robot),
                 "network": asdict(header.network),
                 "settings": header.settings,
                 "files": sealed.seal(draft, robot_files(header.robot)),
@@ -157,9 +160,9 @@ def _read(path: Path) -> Checkpoint:
         header = Header(
             iteration=index["iteration"],
             seconds=index["seconds"],
-            robot=stored_robot(index["robot"], files),
+            robot=with_task(stored_robot(index["robot"], files), index.get("task")),
             network=network,
-            settings=index["settings"],
+            settings=upgraded(index["settings"]),
         )
         return Checkpoint(path, index["format_version"], header, files)
     except sealed.MALFORMED as error:

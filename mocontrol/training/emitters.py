@@ -9,12 +9,14 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 
+from mocontrol.controllers.mirror import reflection
+from mocontrol.controllers.oscillators import Oscillators
 from mocontrol.errors import InputError
 from mocontrol.hardware.devices import Hardware
 from mocontrol.hardware.memory import ACCELERATOR_CHUNK
 from mocontrol.repertoire.table import WALKING_SPEED
-from mocontrol.robots.model import Model
-from mocontrol.robots.symmetry import reflection
+from mocontrol.scoring.scores import Scoring
+from mocontrol.scoring.targets import Targets
 from mocontrol.search.emitters import rhythm
 from mocontrol.search.emitters.actor import ExplorationEmitter, InjectionEmitter
 from mocontrol.search.emitters.base import Emitter
@@ -26,13 +28,11 @@ from mocontrol.search.emitters.mirror import MirrorEmitter
 from mocontrol.search.emitters.on_policy import OnPolicyEmitter
 from mocontrol.search.emitters.reevaluation import ReevaluationEmitter, ReservingEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
-from mocontrol.search.goals import Goals, Preferences, Targets
+from mocontrol.search.goals import Goals, Preferences
 from mocontrol.search.ppo import Ppo, PpoSettings
 from mocontrol.search.td3 import TD3
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.schema import Settings
-from mocontrol.task import Task
-from mocontrol.training.oscillators import Oscillators
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""
@@ -44,11 +44,16 @@ def uses_bfloat16(settings: Settings, hardware: Hardware) -> bool:
     return settings.precision == "bfloat16"
 
 
-def targets(settings: Settings, task: Task) -> Targets:
-    shared = {each.name for each in fields(Targets)} - {"objectives", "dimensions"}
+def targets(settings: Settings, scoring: Scoring) -> Targets:
+    shared = {each.name for each in fields(Targets)} - {
+        "objectives",
+        "dimensions",
+        "speed_per_score",
+    }
     return Targets(
-        objectives=len(task.objectives),
-        dimensions=len(task.descriptor.names),
+        objectives=len(scoring.objectives),
+        dimensions=len(scoring.descriptor.names),
+        speed_per_score=1 / scoring.duration,
         **settings.model_dump(include=shared),
     )
 
@@ -56,7 +61,7 @@ def targets(settings: Settings, task: Task) -> Targets:
 @dataclass(frozen=True)
 class Parts:
     settings: Settings
-    task: Task
+    scoring: Scoring
     hardware: Hardware
     td3: TD3 | None
     centroids: np.ndarray
@@ -70,8 +75,8 @@ class Parts:
         batch = s.batch_size - sum(episodes for _, episodes in users)
         actors, others = self._actors(batch), self._others(batch)
         mutated = batch - sum(episodes for _, episodes in actors + others)
-        if s.rhythms and mutated > rhythm.FEWEST_OFFSPRING:
-            count = max(int(s.rhythms * batch), rhythm.FEWEST_OFFSPRING)
+        if s.rhythm_share and mutated > rhythm.FEWEST_OFFSPRING:
+            count = max(int(s.rhythm_share * batch), rhythm.FEWEST_OFFSPRING)
             others.append((self._rhythm(), min(count, mutated - 1)))
             mutated -= others[-1][1]
         gradients = self._gradients()
@@ -105,11 +110,11 @@ class Parts:
         if s.ppo_share:
             goals: Goals = Preferences(len(s.objectives), s.alive_bonus)
             if speed_is_first:
-                goals = targets(s, self.task)
+                goals = targets(s, self.scoring)
             shares.append((self._on_policy(goals), s.ppo_share))
         if s.expert_share and speed_is_first:
-            sprints = replace(targets(s, self.task), sprint_share=1.0, gait_share=0.0)
-            forward = np.arange(self.task.robot.state_size) == self.task.robot.positions
+            sprints = replace(targets(s, self.scoring), sprint_share=1.0, gait_share=0.0)
+            forward = np.arange(self.scoring.task.layout.size) == self.scoring.robot.positions
             expert = ExpertEmitter(
                 actor=self._on_policy(sprints),
                 starts=s.expert_starts,
@@ -123,18 +128,18 @@ class Parts:
     def _others(self, batch: int) -> Counted:
         s, reevaluation = self.settings, ReevaluationEmitter()
         if s.reserve_size:
-            reevaluation = ReservingEmitter(size=s.reserve_size, genes=self.task.network.genes)
+            reevaluation = ReservingEmitter(size=s.reserve_size, genes=self.scoring.network.genes)
         shares = [
             (reevaluation, s.reevaluation_share),
             (ConfirmationEmitter(episodes=s.confirmation_episodes), s.confirmation_share),
         ]
         if s.es_share * batch >= 3:  # It needs its centre and a pair of trials.
             strategy = StrategyEmitter(
-                genes=self.task.network.genes, sigma=s.es_sigma, rate=s.es_rate
+                genes=self.scoring.network.genes, sigma=s.es_sigma, rate=s.es_rate
             )
             shares.append((strategy, s.es_share))
-        if s.mirror_share and (mirror := reflection(Model(self.task.robot))):
-            mirrored = partial(mirror.genotype, network=self.task.network, xp=jnp)
+        if s.mirror_share and (mirror := reflection(self.scoring.task)):
+            mirrored = partial(mirror.genotype, network=self.scoring.network, xp=jnp)
             shares.append((MirrorEmitter(mirrored=mirrored), s.mirror_share))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
 
@@ -156,7 +161,7 @@ class Parts:
         ]
 
     def _on_policy(self, goals: Goals) -> OnPolicyEmitter:
-        s, task, seconds = self.settings, self.task, self.task.robot.step_seconds
+        s, scoring, seconds = self.settings, self.scoring, self.scoring.robot.step_seconds
         ppo = PpoSettings(
             discount=max(1 - seconds / s.ppo_horizon, 0.5),
             trace_decay=(1 - 0.14 / s.ppo_horizon) ** ((seconds / 0.05) ** 0.5),
@@ -166,23 +171,23 @@ class Parts:
             bfloat16=uses_bfloat16(s, self.hardware),
         )
         return OnPolicyEmitter(
-            ppo=Ppo(task.network.sizes, goals.size, ppo),
+            ppo=Ppo(scoring.network.sizes, goals.size, ppo),
             goals=goals,
-            network=task.network,
+            network=scoring.network,
             robots=s.ppo_robots,
-            state_size=task.robot.state_size,
+            state_size=scoring.task.layout.size,
             episode_length=max(s.episode_length, 500),
             fall_cost=s.fall_cost,
             turns=s.ppo_rounds,
         )
 
     def _rhythm(self) -> Emitter:
-        family = Oscillators(Model(self.task.robot), self.task.network)
+        family = Oscillators(self.scoring.task, self.scoring.network)
         return rhythm.RhythmEmitter(
             first=family.trot,
             genotype=partial(family.genotype, xp=jnp),
             centroids=self.centroids,
-            least_speed=1.06 * WALKING_SPEED * self.task.duration,
+            least_speed=1.06 * WALKING_SPEED * self.scoring.duration,
         )
 
 

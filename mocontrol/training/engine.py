@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from jax.sharding import Mesh
 
+from mocontrol.scoring.scores import Scoring
 from mocontrol.search.loop import Loop, Outcome
 from mocontrol.search.phases import ORIGINS, Initial, Search
 from mocontrol.search.programs import Programs
 from mocontrol.search.state import State
 from mocontrol.simulators import usable_cores
 from mocontrol.simulators.episodes import Simulator
-from mocontrol.task import Task
 from mocontrol.training.world import SimulatedWorld
 
 
@@ -19,17 +19,19 @@ class Engine:
     def __init__(
         self,
         search: Search,
-        task: Task,
+        scoring: Scoring,
         simulator: Simulator,
         *,
         fixed_start: bool,
         mesh: Mesh | None = None,
     ) -> None:
-        self.search, self.task, self.simulator = search, task, simulator
+        self.search, self.scoring, self.simulator = search, scoring, simulator
         threads = usable_cores() + 1 + len(search.practising)
         self.programs = Programs(mesh, threads=threads, compilers=usable_cores())
         self.loop = Loop(search, self.programs)
-        self.world = SimulatedWorld(search, task, simulator, self.programs, fixed_start=fixed_start)
+        self.world = SimulatedWorld(
+            search, scoring, simulator, self.programs, fixed_start=fixed_start
+        )
 
     def init(self, seed: int) -> State:
         return self.loop.init(np.int32(seed))  # type: ignore[no-any-return]

@@ -22,7 +22,7 @@ from mocontrol.verification.verify import Verified
 def search_record(run: Supervisor, engine: Engine, state: State, device: str) -> dict[str, Any]:
     """What the manifest says of a search that has just ended. `state` is host arrays."""
     members, fronts = state.passive or state.members, engine.search.archive.fronts
-    scores, valid, reference = np.asarray(members.scores), members.valid, engine.task.reference
+    scores, valid, reference = np.asarray(members.scores), members.valid, engine.scoring.reference
     front = scores[valid][pareto_front(scores[valid])]
     source = run.settings.start_from
     return {
@@ -35,7 +35,7 @@ def search_record(run: Supervisor, engine: Engine, state: State, device: str) ->
         "versions": {"python": platform.python_version()}
         | {name: importlib.metadata.version(name) for name in LIBRARIES},
         "reference": reference.tolist(),
-        "hypervolume_factor": engine.task.hypervolume_factor,
+        "hypervolume_factor": engine.scoring.hypervolume_factor,
         "archive": measure(fronts(scores), fronts(np.asarray(valid)), reference)._asdict(),
         "archive_front": np.round(front.astype(float), 4).tolist(),
         "diverged": int(state.diverged),
@@ -47,17 +47,17 @@ def contents_of(
     engine: Engine, verified: Verified, *, simulator: str, record: dict[str, Any]
 ) -> store.Contents:
     """`record` goes in the manifest."""
-    task, centroids = engine.task, engine.search.archive.centroids
-    metrics = _verified_metrics(verified, len(centroids), task.reference)
+    scoring, centroids = engine.scoring, engine.search.archive.centroids
+    metrics = _verified_metrics(verified, len(centroids), scoring.reference)
     return store.Contents(
-        robot=task.robot,
+        robot=scoring.robot,
         simulator=simulator,
-        network=task.network,
+        network=scoring.network,
         objectives=tuple(
             store.Axis(each.name, each.maximise, each.unit, float(each.worst))
-            for each in task.objectives
+            for each in scoring.objectives
         ),
-        descriptor=task.descriptor.names,
+        descriptor=scoring.descriptor.names,
         centroids=centroids,
         rows=verified.rows,
         hops=verified.hops,

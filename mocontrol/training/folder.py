@@ -17,6 +17,7 @@ from mocontrol.errors import InputError, StorageError
 from mocontrol.repertoire import sealed, store
 from mocontrol.repertoire.locate import RUNS, SETTINGS_FILE
 from mocontrol.settings.schema import Settings
+from mocontrol.settings.upgrades import upgraded
 from mocontrol.text import read_toml, shell_word
 
 _LOCK = ".lock"
@@ -56,7 +57,7 @@ def stored_settings(folder: Path) -> dict[str, Any]:
             f"{folder} holds no run to continue: {SETTINGS_FILE} is missing. Check the path, or "
             "start a new run without --resume."
         )
-    return read_toml(folder / SETTINGS_FILE)
+    return upgraded(read_toml(folder / SETTINGS_FILE))
 
 
 def write_settings(folder: Path, settings: Settings) -> None:

@@ -2,21 +2,37 @@
 
 from __future__ import annotations
 
+import jax
 import numpy as np
 
-from mocontrol.robots.model import Model
+from mocontrol.controllers.oscillators import Oscillators
+from mocontrol.scoring.scores import Scoring
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.rhythm import CLIMB, FIRST_CLIMB, UNKNOWN
 from mocontrol.search.phases import ORIGINS, Search
-from mocontrol.task import Task
-from mocontrol.training.checkpoint import Checkpoint
-from mocontrol.training.oscillators import Oscillators
+from mocontrol.training.checkpoint import Checkpoint, array_name
 
 
 def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     """For `Checkpoint.state`."""
-    if saved.version > 1:
+    if saved.version > 2:
         return {}
+    return _practice_anew(search) | ({} if saved.version > 1 else _from_format_1(saved, search))
+
+
+def _practice_anew(search: Search) -> dict[str, np.ndarray]:
+    """Before format 3, a practising robot had only MuJoCo's state, and none of its task's."""
+    arrays = {}
+    for emitter in search.practising:
+        for path, like in jax.tree.leaves_with_path(
+            jax.eval_shape(emitter.init, jax.random.PRNGKey(0))
+        ):
+            if (name := array_name(path)).endswith(("states", "ended")):
+                arrays[f"emitters-{emitter.name}-{name}"] = np.ones(like.shape)
+    return arrays
+
+
+def _from_format_1(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     unknown = ORIGINS.index("unknown")
     return {
         "members-origins": np.full(search.container.capacity, unknown),
@@ -27,12 +43,12 @@ def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     }
 
 
-def outside_the_archive(saved: Checkpoint, task: Task) -> dict[str, np.ndarray]:
+def outside_the_archive(saved: Checkpoint, scoring: Scoring) -> dict[str, np.ndarray]:
     """By their origin, the genotypes that format 1 handed straight to verification."""
-    if saved.version > 1 or not saved.header.settings.get("rhythm_rate"):
+    if saved.version > 1 or not saved.header.settings.get("rhythm_share"):
         return {}
     _, nearest, misses = _rhythms(saved)
-    family = Oscillators(Model(task.robot), task.network)
+    family = Oscillators(scoring.task, scoring.network)
     in_a_cell = nearest.swapaxes(0, 1)[misses.T < 0.01]
     return {"rhythm": np.array([family.genotype(gait) for gait in in_a_cell])}
 
@@ -48,7 +64,7 @@ def _rhythms(saved: Checkpoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _rhythm_emitter(saved: Checkpoint) -> dict[str, np.ndarray]:
-    if not saved.header.settings.get("rhythm_rate"):
+    if not saved.header.settings.get("rhythm_share"):
         return {}
     mean, nearest, misses = _rhythms(saved)
     generation, age, cell = saved.array("rhythms-clock", (3,))

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mocontrol.errors import InputError
-from mocontrol.objectives import Descriptor, Objective, Steps, builtin_objectives
 from mocontrol.robots import Robot
+from mocontrol.scoring.objectives import Descriptor, Objective, Steps, builtin_objectives
+from mocontrol.tasks import Term, observation_of, task_of
 from mocontrol.text import items, number
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def separate(given: dict[str, Any], robot: Robot) -> tuple[dict[str, Any], OwnCo
         given["objectives"] = [getattr(each, "name", each) for each in listed]
         for objective in own.objectives.values():
             _check_objective(objective, robot)
-    if callable(given.get("descriptor")) or isinstance(given.get("descriptor"), Descriptor):
+    if callable(given.get("descriptor")) or isinstance(given.get("descriptor"), Descriptor | Term):
         own.descriptor = _as_descriptor(given["descriptor"], robot)
         given["descriptor"] = own.descriptor.names
     if "emitters" in given:
@@ -53,7 +54,18 @@ def _check_objective(objective: Objective, robot: Robot) -> None:
 
 def _as_objective(given: Any) -> Any:
     """A bare function is an objective to maximise, under its own name."""
-    return Objective(getattr(given, "__name__", ""), given) if callable(given) else given
+    if isinstance(given, Term):
+        given = Objective(given.name, given)
+    elif callable(given):
+        given = Objective(getattr(given, "__name__", ""), given)
+    if not isinstance(given, Objective):
+        return given
+    return replace(given, function=_named(given.function, f"objective {given.name}"))
+
+
+def _named(function: Any, name: str) -> Any:
+    """A user's term, under a name that no other has."""
+    return replace(function, name=name) if isinstance(function, Term) else function
 
 
 def _as_descriptor(given: Any, robot: Robot) -> Descriptor:
@@ -61,7 +73,7 @@ def _as_descriptor(given: Any, robot: Robot) -> Descriptor:
         shape = _try_function(given, "The descriptor", robot, None)
         given = Descriptor(tuple(f"trait{at}" for at in range(shape[-1])), given)
     _try_function(given.function, "The descriptor", robot, (len(given.names),))
-    return Descriptor(tuple(given.names), given.function)
+    return Descriptor(tuple(given.names), _named(given.function, "descriptor"))
 
 
 def _try_function(
@@ -76,7 +88,7 @@ def _try_function(
         return jax.ShapeDtypeStruct(lead + trailing, np.float32)
 
     steps = Steps(
-        observation=array(robot.observations),
+        observation=array(observation_of(robot).size),
         action=array(robot.actions),
         previous_action=array(robot.actions),
         velocity=array(),
@@ -84,13 +96,18 @@ def _try_function(
         power=array(),
         contacts=array(len(robot.feet)),
     )
+    advice = "It gets a mocontrol.Steps; use operators, array methods and jax.numpy."
+    if isinstance(function, Term):
+        advice = "It gets a mocontrol.Moment; use operators, abs and mocontrol.terms."
     try:
-        shape = tuple(jax.eval_shape(function, steps).shape)
+        if isinstance(function, Term):
+            shape = lead + _shape_of(function, robot)
+        else:
+            shape = tuple(jax.eval_shape(function, steps).shape)
     except Exception as error:
         raise InputError(
             f"{name} failed on a trial batch ({type(error).__name__}: "
-            f"{str(error).splitlines()[0] if str(error) else ''}). "
-            "It gets a mocontrol.Steps; use operators, array methods and jax.numpy."
+            f"{str(error).splitlines()[0] if str(error) else ''}). {advice}"
         ) from error
     if shape != lead + (shape[2:3] or (1,) if trailing is None else trailing):
         wanted = "[episodes, steps]" if trailing == () else "[episodes, steps, one per name]"
@@ -99,3 +116,16 @@ def _try_function(
             f"{lead[1]} steps."
         )
     return shape
+
+
+def _shape_of(term: Term, robot: Robot) -> tuple[int, ...]:
+    """From a batch, on which what no simulator can do fails too."""
+    from mocontrol.compiler.batch import stacked, unstacked
+    from mocontrol.robots.model import Model
+
+    task = task_of(Model(robot), terms=[term])
+    state = task.layout.load_all(unstacked(task.starts(range(2))))
+    body = task.block.load_all(unstacked(np.ones((2, task.block.size))))
+    with np.errstate(all="ignore"):
+        stacked(task.advance(state, body["ctrl"][: robot.actions], body).terms[term.name], (2,))
+    return task.term_shapes[term.name]

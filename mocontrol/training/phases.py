@@ -36,36 +36,38 @@ def carry_out(
 
     # Build.
     earlier = saved.header if saved else source
-    task = build.build_task(
+    scoring = build.build_scoring(
         settings,
         request.robot,
         network=earlier.network if earlier else None,
         objectives=request.objectives(settings),
         descriptor=request.descriptor(settings),
     )
-    physics = unless_stopped(partial(build.choose_simulator, settings, task, machine, run.cluster))
+    physics = unless_stopped(
+        partial(build.choose_simulator, settings, scoring, machine, run.cluster)
+    )
     for line in (*physics.notes, f"Simulator: {physics.name}."):
         say(line)
     if physics.name in ON_THE_HOST and machine.accelerator:
         settings = _fit_to_the_host(run, request)
-    cells = settings.cells, len(task.descriptor.names)
+    cells = settings.cells, len(scoring.descriptor.names)
     engine = unless_stopped(
         lambda: build.build_engine(
             settings,
-            task,
+            scoring,
             machine,
             physics.simulator,
             centroids=saved.array("centroids", cells) if saved else None,
             own_emitters=request.emitters(settings),
         )
     )
-    inherited = source.genotypes if source else np.zeros((0, task.network.genes), np.float32)
+    inherited = source.genotypes if source else np.zeros((0, scoring.network.genes), np.float32)
     verifier = Verifier(
         run,
         engine,
         simulator=physics.name,
         gpus=machine.own_accelerators if physics.name == "cuda" else [],
-        others={"inherited": inherited} | (outside_the_archive(saved, task) if saved else {}),
+        others={"inherited": inherited} | (outside_the_archive(saved, scoring) if saved else {}),
     )
 
     # Search.

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mocontrol import objectives as builtin
 from mocontrol.errors import InputError, require
 from mocontrol.hardware.memory import check_fits
-from mocontrol.objectives import Descriptor, Objective
 from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate, shown
 from mocontrol.robots import ROBOTS, Robot
+from mocontrol.scoring import objectives as builtin
+from mocontrol.scoring.objectives import Descriptor, Objective
 from mocontrol.settings.resolve import clean, resolve, resolve_resumed
 from mocontrol.settings.schema import Settings
+from mocontrol.settings.upgrades import upgraded
 from mocontrol.simulators import BRAX_OWN
+from mocontrol.tasks import Conditions, observation_of
 from mocontrol.text import given_path, read_toml
 from mocontrol.training import checkpoint
 from mocontrol.training import folder as run_folder
@@ -51,7 +53,9 @@ class Request:
     ) -> Request:
         found = find_robot(_carried(which, out) if resume else which)
         robot = found.robot
-        given = clean(read_toml(given_path(config, "config"))) if config is not None else {}
+        given = (
+            clean(upgraded(read_toml(given_path(config, "config")))) if config is not None else {}
+        )
         overrides = {name: value for name, value in overrides.items() if value is not None}
         overrides, own = separate(overrides, robot)
         if isinstance(overrides.get("start_from"), os.PathLike):
@@ -89,10 +93,10 @@ class Request:
         settings = resolve(
             self.robot, self.given, accelerator=accelerator, multiprocessors=multiprocessors
         )
-        if not settings.rhythms or not (needed := _rhythms_need(settings, self.robot)):
+        if not settings.rhythm_share or not (needed := _rhythms_need(settings, self.robot)):
             return settings
-        for name in self.given.keys() & {"rhythm_share", "rhythm_rate"}:
-            raise InputError(f"{name} needs {needed}. Set {name}=0.")
+        if "rhythm_share" in self.given:
+            raise InputError(f"rhythm_share needs {needed}. Set rhythm_share=0.")
         return settings.model_copy(update={"rhythm_share": 0.0})
 
     def objectives(self, settings: Settings) -> tuple[Objective, ...]:
@@ -130,6 +134,7 @@ class Request:
         self.objectives(settings)
         self.descriptor(settings)
         self.emitters(settings)
+        Conditions.parse(settings.conditions).motor_factors(self.robot)
         if self.source and settings.policy_hidden != self.source.network.sizes[1:-1]:
             raise InputError(
                 f"The controllers of {shown(self.source.path)} have hidden layers "
@@ -150,7 +155,7 @@ def _carried(which: Robot | str | os.PathLike[str], out: Any) -> Robot | str | o
 
 
 def _rhythms_need(settings: Settings, robot: Robot) -> str | None:
-    from mocontrol.training.oscillators import obstacle
+    from mocontrol.controllers.oscillators import obstacle
 
     if settings.simulator in BRAX_OWN:
         return "Gymnasium's own physics, which the default --simulator has"
@@ -162,9 +167,9 @@ def _rhythms_need(settings: Settings, robot: Robot) -> str | None:
 def _source(which: str, robot: Robot) -> store.Stored:
     source = store.read(locate(which).path)
     theirs = source.robot
-    if (theirs.name, theirs.observations, theirs.actions) != (
+    if (theirs.name, observation_of(theirs).size, theirs.actions) != (
         robot.name,
-        robot.observations,
+        observation_of(robot).size,
         robot.actions,
     ):
         raise InputError(

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mocontrol.errors import InputError
-from mocontrol.outputs import output_path, write_output
+from mocontrol.repertoire.outputs import output_path, write_output
 from mocontrol.robots import Robot, builtin
 from mocontrol.text import given_path, read_toml, shell_word
 

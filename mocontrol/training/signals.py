@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import wait
 from typing import Any, TypeVar
 
-from mocontrol.background import in_background
+from mocontrol.compiler.background import in_background
 
 Result = TypeVar("Result")
 

@@ -128,11 +128,11 @@ class Trainer:
         if iteration and not len(inherited):
             return None
         rng = np.random.default_rng([self.run.settings.seed, iteration])
-        random = self.engine.task.network.random(rng, size - len(inherited))
+        random = self.engine.scoring.network.random(rng, size - len(inherited))
         return self.engine.initial(np.concatenate([inherited, random]), len(inherited))
 
     def _metrics(self, state: State) -> Row:
-        members, task = state.passive or state.members, self.engine.task
+        members, scoring = state.passive or state.members, self.engine.scoring
         scores, valid, acceptance, diverged, failures = fetch(
             (members.scores, members.valid, state.acceptance, state.diverged, state.critic_failures)
         )
@@ -140,8 +140,8 @@ class Trainer:
         return {
             "iteration": self.run.iteration,
             "evaluations": self.run.iteration * self.run.settings.batch_size,
-            **measure(fronts(scores), fronts(valid), task.reference)._asdict(),
-            "best_speed": task.best_speed(scores[valid]),
+            **measure(fronts(scores), fronts(valid), scoring.reference)._asdict(),
+            "best_speed": scoring.best_speed(scores[valid]),
             "solutions": int(valid.sum()),
             "diverged": int(diverged),
             "critic_failures": int(failures),
@@ -194,15 +194,15 @@ class Trainer:
         )
 
     def _save(self, state: State, logs: Logs | None, *, keep: int) -> State:
-        run, task = self.run, self.engine.task
+        run, scoring = self.run, self.engine.scoring
         host: State = fetch(state)
         if logs and run.iteration:
             logs.flush()
             header = checkpoint.Header(
                 iteration=run.iteration,
                 seconds=run.elapsed,
-                robot=task.robot,
-                network=task.network,
+                robot=scoring.robot,
+                network=scoring.network,
                 settings=run.settings.model_dump(),
             )
             advice = f"Earlier checkpoints are intact: {run.resume_command}"

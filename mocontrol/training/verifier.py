@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mocontrol.controllers.network import Network
 from mocontrol.errors import StorageError
-from mocontrol.policy import Network
 from mocontrol.repertoire import store
 from mocontrol.runtime.origin import Origin
 from mocontrol.search.state import State
@@ -52,19 +52,21 @@ class Verifier:
         others: dict[str, np.ndarray],
     ) -> None:
         self._run, self._engine, self._gpus, self._others = run, engine, gpus, others
-        task = engine.task
-        self._origin = Origin(task.robot, simulator, task.descriptor.names)
+        scoring = engine.scoring
+        self._origin = Origin(scoring.robot, simulator, scoring.descriptor.names)
         self._plan = Plan(**run.settings.model_dump(include=set(Plan.__dataclass_fields__)))
 
     @cached_property
     def _physics(self) -> choice.Choice:
-        task = self._engine.task
-        return choice.for_deployment(self._origin.simulator, task.robot, task.network, self._gpus)
+        scoring = self._engine.scoring
+        return choice.for_deployment(
+            self._origin.simulator, scoring.task, scoring.network, self._gpus
+        )
 
     def seconds_needed(self, state: State) -> float:
         """From the time that one batch of the candidates in `state` takes."""
         genotypes = np.array([each.genotype for each in self._candidates(state)], np.float32)
-        evaluator = Evaluator(self._engine.task, self._physics.simulator, self._physics.batch)
+        evaluator = Evaluator(self._engine.scoring, self._physics.simulator, self._physics.batch)
         sample = np.resize(genotypes, (evaluator.batch, genotypes.shape[1]))
         evaluator.run(sample[:1])  # This compiles.
         began = time.monotonic()
@@ -89,7 +91,9 @@ class Verifier:
                 cell_episodes=min(self._plan.cell_episodes, GYMNASIUM_CELL_EPISODES),
                 front_episodes=USER_EPISODES,
             )
-            physics = choice.Choice("gymnasium", GymnasiumSimulator(self._origin), batch=4)
+            physics = choice.Choice(
+                "gymnasium", GymnasiumSimulator(self._origin, physics.simulator), batch=4
+            )
             candidates = members_of(verified.rows, verified.genotypes)
             contents, verified = self._audited(candidates, physics, plan, record)
         return contents, verified.genotypes
@@ -118,7 +122,7 @@ class Verifier:
 
         verified = verify(
             candidates,
-            task=engine.task,
+            scoring=engine.scoring,
             physics=replace(physics, simulator=_Stoppable(physics.simulator, run)),
             centroids=engine.search.archive.centroids,
             plan=plan,
@@ -137,7 +141,7 @@ class _Stoppable:
     def __init__(self, simulator: Simulator, run: Supervisor) -> None:
         self._simulator, self._stop = simulator, run.stop
         self.on_device, self.traceable = simulator.on_device, simulator.traceable
-        self.dt, self.mass, self.rest = simulator.dt, simulator.mass, simulator.rest
+        self.task = simulator.task
 
     def run(self, network: Network, request: Request) -> Episodes:
         return self._stop.unless_stopped(lambda: self._simulator.run(network, request))

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
 from mocontrol.robots import Robot
+from mocontrol.tasks import observation_of
 from mocontrol.verification.candidates import as_stored
 from mocontrol.verification.evidence import Measures
 
@@ -48,9 +49,9 @@ def _turn(angle: float, robot: Robot) -> np.ndarray:
 
     The torso's quaternion and its velocity are in the world's frame, and all else in its own.
     """
-    w, x, y, z = range(3 - robot.hidden_positions, 7 - robot.hidden_positions)
-    forward = robot.positions - robot.hidden_positions
-    matrix = np.eye(robot.observations)
+    seen = observation_of(robot)
+    w, x, y, z = range(seen.size)[seen.layout["orientation"]]
+    forward, matrix = seen.layout["velocity"].start, np.eye(seen.size)
     for plane, by in (([w, z], angle / 2), ([x, y], angle / 2), ([forward, forward + 1], angle)):
         matrix[np.ix_(plane, plane)] = [[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]]
     return matrix

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mocontrol.objectives import builtin_objective
 from mocontrol.robots import EPISODE_STEPS
+from mocontrol.scoring.objectives import builtin_objective
+from mocontrol.scoring.scores import Scoring, total
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
-from mocontrol.task import Task, total
+from mocontrol.tasks import Conditions
 
 FIRST_SEED = 2 * SEARCH_SEEDS
+NOMINAL = Conditions()
 
 
 class Measures(NamedTuple):
@@ -40,11 +42,11 @@ class Evaluator:
         episodes: How many it has run.
     """
 
-    def __init__(self, task: Task, simulator: Simulator, batch: int) -> None:
-        self.task, self.simulator, self.batch, self.episodes = task, simulator, batch, 0
+    def __init__(self, scoring: Scoring, simulator: Simulator, batch: int) -> None:
+        self.scoring, self.simulator, self.batch, self.episodes = scoring, simulator, batch, 0
         plain = Measures._fields.index("descriptor")
-        self._ends = np.cumsum([plain, len(task.descriptor.names), len(task.objectives)])
-        self.columns = int(self._ends[-1]) + len(task.objectives)
+        self._ends = np.cumsum([plain, len(scoring.descriptor.names), len(scoring.objectives)])
+        self.columns = int(self._ends[-1]) + len(scoring.objectives)
 
     def split(self, table: np.ndarray) -> Measures:
         plain, *groups = np.split(table, self._ends, axis=-1)
@@ -52,7 +54,7 @@ class Evaluator:
 
     def run(self, genotypes: np.ndarray) -> np.ndarray:
         """One episode of each of at most `batch` controllers, as a table for `split`."""
-        episodes = self._episodes(genotypes, record=self.task.needs_steps)
+        episodes = self._episodes(genotypes, record=self.scoring.needs_steps)
         return self._table(episodes)[: len(genotypes)]
 
     def start_losses(self, genotypes: np.ndarray) -> np.ndarray:
@@ -62,38 +64,49 @@ class Evaluator:
             some = genotypes[first : first + self.batch]
             episodes = self._episodes(some, record=True)
             assert episodes.trajectories
-            velocity = np.asarray(episodes.trajectories.velocity)
+            velocity = np.asarray(episodes.trajectories.terms["velocity"])
             lost = velocity[:, EPISODE_STEPS // 2 :].mean(1) - velocity.mean(1)
             losses.append(np.where(episodes.fell, 0, lost)[: len(some)])
         return np.concatenate(losses)
 
-    def _episodes(self, genotypes: np.ndarray, *, record: bool) -> Episodes:
-        task, count = self.task, len(genotypes)
+    def stays_up(self, genotypes: np.ndarray, conditions: Conditions) -> np.ndarray:
+        """Whether each does, in one episode in a world of `conditions`."""
+        found = []
+        for first in range(0, len(genotypes), self.batch):
+            some = genotypes[first : first + self.batch]
+            episodes = self._episodes(some, conditions=conditions)
+            found.append(~np.asarray(episodes.fell | episodes.overturned)[: len(some)])
+        return np.concatenate(found)
+
+    def _episodes(
+        self, genotypes: np.ndarray, *, record: bool = False, conditions: Conditions = NOMINAL
+    ) -> Episodes:
+        scoring, count = self.scoring, len(genotypes)
         # A compiled simulator would compile again for each new size.
         rows = np.arange(self.batch if self.simulator.traceable else count) % count
-        starts = task.robot.starts(FIRST_SEED + self.episodes + rows, self.simulator.rest)
+        starts = self.simulator.task.starts(FIRST_SEED + self.episodes + rows, conditions)
         self.episodes += count
         recorded = len(rows) if record else 0
         request = Request(genotypes[rows], starts, EPISODE_STEPS, recorded=recorded)
-        return self.simulator.run(task.network, request)
+        return self.simulator.run(scoring.network, request)
 
     def _table(self, episodes: Episodes) -> np.ndarray:
-        task, totals = self.task, episodes.totals
-        speed = totals.velocity / EPISODE_STEPS
+        scoring, totals = self.scoring, episodes.totals
+        speed = totals["velocity"] / EPISODE_STEPS
         objectives = [
-            speed if each.name == "speed" else total(each.function, episodes) / totals.steps
-            for each in task.objectives
+            speed if each.name == "speed" else total(each.function, episodes) / totals["steps"]
+            for each in scoring.objectives
         ]
-        energy = builtin_objective(task.robot, "energy").function
+        energy = builtin_objective(scoring.robot, "energy").function
         measures = Measures(
             speed=speed,
-            energy=total(energy, episodes) / totals.steps,
+            energy=total(energy, episodes) / totals["steps"],
             fell=episodes.fell,
             overturned=episodes.overturned,
-            power=totals.power / totals.steps,
-            drift=abs(totals.sideways) * self.simulator.dt,
-            course=np.arctan2(totals.sideways, totals.velocity),
-            descriptor=task.descriptors(episodes),
+            power=totals["power"] / totals["steps"],
+            drift=abs(totals["sideways"]) * self.simulator.task.model.dt,
+            course=np.arctan2(totals["sideways"], totals["velocity"]),
+            descriptor=scoring.descriptors(episodes),
             objectives=np.column_stack(objectives),
             scores=self._scores(episodes),
         )
@@ -101,8 +114,8 @@ class Evaluator:
 
     def _scores(self, episodes: Episodes) -> np.ndarray:
         """As if the episodes had the search's length."""
-        full = replace(self.task, length=EPISODE_STEPS)
-        return np.asarray(full.evaluation(episodes).scores) * self.task.duration / full.duration
+        full = replace(self.scoring, length=EPISODE_STEPS)
+        return np.asarray(full.evaluation(episodes).scores) * self.scoring.duration / full.duration
 
 
 class Evidence:

@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
 from mocontrol.repertoire.front import pareto_front
 from mocontrol.repertoire.hops import Hops, hop_costs
 from mocontrol.repertoire.table import Figures, gait_distances
-from mocontrol.robots import Robot
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
+from mocontrol.tasks import Conditions
 
 NEIGHBOURS, ON_THE_FRONT = 32, 8
 """Each controller takes over from this many of its nearest, of which these are on the front."""
@@ -61,12 +61,11 @@ class HopTrials:
         rows: list[Figures],
         genotypes: np.ndarray,
         *,
-        robot: Robot,
         network: Network,
         simulator: Simulator,
     ) -> None:
         self._rows, self._genotypes = rows, genotypes
-        self._robot, self._network, self._simulator = robot, network, simulator
+        self._robot, self._network, self._simulator = simulator.task.robot, network, simulator
         self._distances, self._rng = gait_distances(rows), np.random.default_rng(0)
         self._every, self._neighbours = np.arange(len(rows)), sources(rows, self._distances)
         self._states = self._standing_starts()
@@ -88,7 +87,7 @@ class HopTrials:
 
     def _standing_starts(self) -> np.ndarray:
         seeds = SEARCH_SEEDS + self._rng.integers(2**30, size=len(self._every))
-        return self._robot.starts(seeds, self._simulator.rest)
+        return self._simulator.task.starts(seeds, Conditions())
 
     def _after_a_safe_hop(self) -> np.ndarray:
         safe = self.hops.falls.reshape(self._neighbours.shape) == 0

@@ -2,61 +2,57 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from mocontrol.policy import Layers, Network, act
-from mocontrol.robots.model import Model
+from mocontrol.controllers.network import Layers, Network, act
 from mocontrol.runtime.gait_info import GaitInfo
 from mocontrol.runtime.origin import Origin
-from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Trajectories
+from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
+from mocontrol.simulators.kernel.native import NativeSimulator
+from mocontrol.simulators.ledger import Ledger
 
 FIRST_SEED = 4 * SEARCH_SEEDS
 
 
 class GymnasiumSimulator:
-    """It runs episodes from the environment's own starts, and without noise."""
+    """It has the task of `like`, and runs episodes from the environment's own starts.
+
+    The environment has one world, so episodes in others run in the `mujoco` simulator.
+    """
 
     on_device = traceable = False
 
-    def __init__(self, origin: Origin) -> None:
-        model = Model(origin.robot)
-        self.dt, self.mass, self.rest = model.dt, model.mass, model.rest
-        self._robot, self._env, self._seed = origin.robot, GaitInfo(origin.make_env()), FIRST_SEED
+    def __init__(self, origin: Origin, like: Simulator) -> None:
+        self.task, self._ledger, self._seed = like.task, Ledger(like.task), FIRST_SEED
+        self._env = GaitInfo(origin.make_env(), terms=self.task.added_terms)
+        self._varied = NativeSimulator(self.task)
 
     def run(self, network: Network, request: Request) -> Episodes:
-        genotypes = request.one_row_each().genotypes
-        everything = Request(genotypes, request.starts, request.length, recorded=len(genotypes))
-        episodes = Episodes.shaped(self._robot, everything, np.zeros)
-        assert episodes.trajectories
-        steps = Trajectories(*map(np.copy, episodes.trajectories))
-        ends = [
-            self._episode(network.raw_layers(genotype), Trajectories(*(x[row] for x in steps)))
-            for row, genotype in enumerate(genotypes)
-        ]
-        fell, overturned = np.transpose(ends)
-        return episodes._replace(
-            totals=steps.totals(), fell=fell, overturned=overturned, trajectories=steps
-        ).recording(request.recorded)
+        if not self.task.are_nominal(request.starts):
+            return self._varied.run(network, request)
+        genotypes, ledger = request.one_row_each().genotypes, self._ledger
+        rows = ledger.blank(len(genotypes), len(genotypes), request.length)
+        for genotype, result, record in zip(
+            genotypes, rows["results"], rows["records"], strict=True
+        ):
+            fell = self._episode(network.raw_layers(genotype), ledger.record.split(record))
+            for name, term in self.task.terms.items():
+                values = record[:, ledger.record[name]]
+                result[ledger.result[name]] = values[1:].max(0) if term.peak else values.sum(0)
+            result[ledger.result["fell"]] = fell
+        return ledger.episodes(**rows).recording(request.recorded)
 
-    def _episode(self, layers: Layers, steps: Trajectories) -> tuple[bool, bool]:
-        """Fill in `steps`, and give whether it fell, and whether it overturned."""
-        robot, env = self._robot, self._env
-        inner: Any = env.unwrapped
-        steps.observation[0] = env.reset(seed=self._seed)[0][: robot.observations]
+    def _episode(self, layers: Layers, record: dict[str, np.ndarray]) -> bool:
+        """Fill in `record`, and give whether it fell."""
+        seen, size = record["observation"], self.task.observation.size
+        seen[0] = self._env.reset(seed=self._seed)[0][:size]
         self._seed += 1
-        work, qpos = 0.0, inner.data.qpos
-        for step in range(len(steps.action)):
-            before = qpos.copy()
-            steps.action[step] = robot.action_limit * act(layers, steps.observation[step])
-            seen, _, fell, _, info = env.step(steps.action[step])
-            steps.observation[step + 1] = seen[: robot.observations]
-            steps.velocity[step] = (qpos[0] - before[0]) / self.dt
-            steps.sideways[step] = (robot.sideways(qpos) - robot.sideways(before)) / self.dt
-            steps.height[step], steps.contacts[step] = robot.height(qpos), info["foot_contacts"]
-            steps.power[step], work = info["power"] * (step + 1) - work, info["power"] * (step + 1)
-            steps.lived[step] = True
+        for step in range(1, len(seen)):
+            record["action"][step] = self.task.robot.action_limit * act(layers, seen[step - 1])
+            observation, _, fell, _, _ = self._env.step(record["action"][step])
+            seen[step] = observation[:size]
+            for name, values in self._env.terms.items():
+                record[name][step] = values
             if fell:
                 break
-        return bool(fell), info["overturned"]
+        return bool(fell)

@@ -53,6 +53,7 @@ class Plan:
     front_episodes: int
     export_size: int
     front_size: int
+    robust_episodes: int = 20
 
     def expected_episodes(self, candidates: int) -> float:
         front = min(FRONT_PLACES, candidates, self.export_size) * self.front_episodes
@@ -82,7 +83,7 @@ class Verification:
         self.screened = Evidence(len(genotypes), evaluator.columns)
         self.measured = Evidence(len(genotypes), evaluator.columns)
         self._report, self._aimed_already = report, aimed_already
-        self._signs = np.array([objective.sign for objective in evaluator.task.objectives])
+        self._signs = np.array([objective.sign for objective in evaluator.scoring.objectives])
 
     def run(self) -> np.ndarray:
         """The candidates to export, fastest first. No clock has a say in it."""
@@ -106,9 +107,11 @@ class Verification:
     def _screen(self, candidates: np.ndarray) -> None:
         self._test(self.screened, candidates)
         new = candidates[candidates >= self._aimed_already]
-        if (task := self.evaluator.task).drift_cost:
+        if (scoring := self.evaluator.scoring).drift_cost:
             episodes = self.evaluator.split(self.screened.mean[new])
-            self.genotypes[new] = aimed(self.genotypes[new], episodes, task.robot, task.network)
+            self.genotypes[new] = aimed(
+                self.genotypes[new], episodes, scoring.robot, scoring.network
+            )
 
     def _test(self, evidence: Evidence, candidates: np.ndarray) -> None:
         evidence.add(candidates, self.evaluator.run(self.genotypes[candidates]))
@@ -154,7 +157,7 @@ class Verification:
 
     def _unfit_for_the_front(self, figures: Measures, among: np.ndarray) -> np.ndarray:
         """Those on the global front that fall or stray too much for it."""
-        rows, robot = self._on_a_front(figures, among), self.evaluator.task.robot
+        rows, robot = self._on_a_front(figures, among), self.evaluator.scoring.robot
         count = self.measured.count[rows]
         mishaps = np.round((figures.fell + figures.overturned)[rows] * count)
         distance = figures.speed[rows] * EPISODE_STEPS * robot.step_seconds
@@ -169,7 +172,7 @@ class Verification:
     def _views(self, figures: Measures) -> list[np.ndarray]:
         """The trade-offs that `pick` can be asked about, as scores."""
         trained = figures.objectives * self._signs
-        names = [objective.name for objective in self.evaluator.task.objectives]
+        names = [objective.name for objective in self.evaluator.scoring.objectives]
         return (
             [trained]
             if names == ["speed", "energy"]

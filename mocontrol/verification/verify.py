@@ -12,12 +12,16 @@ from mocontrol.errors import TrainingError
 from mocontrol.repertoire.front import nearest_cell, pareto_front
 from mocontrol.repertoire.hops import Hops
 from mocontrol.repertoire.table import Figures
+from mocontrol.scoring.scores import Scoring
 from mocontrol.simulators.choice import Choice
-from mocontrol.task import Task
 from mocontrol.verification.candidates import Candidate
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.hops import HopTrials
+from mocontrol.verification.robustness import robustness
 from mocontrol.verification.selection import Plan, Verification
+
+MORE_ON_THE_FRONT = 3
+"""Times as many varied worlds."""
 
 EPISODES_PER_ROUND = 8
 """Hops are tried for a round for each this many of `front_episodes`."""
@@ -39,14 +43,14 @@ class Verified:
 def verify(
     candidates: list[Candidate],
     *,
-    task: Task,
+    scoring: Scoring,
     physics: Choice,
     centroids: np.ndarray,
     plan: Plan,
     report: Callable[[float, str], None],
 ) -> Verified:
     """Candidates that were verified before come first. `report` gets the share done."""
-    evaluator = Evaluator(task, physics.simulator, physics.batch)
+    evaluator = Evaluator(scoring, physics.simulator, physics.batch)
     verification = Verification(
         evaluator,
         np.array([candidate.genotype for candidate in candidates], np.float32),
@@ -56,7 +60,7 @@ def verify(
         aimed_already=sum(candidate.verified for candidate in candidates),
     )
     # Robots in a plane topple most easily when they change gait, and are the cheapest to step.
-    hopping = task.robot.planar and physics.name in ("simd", "cuda")
+    hopping = scoring.robot.planar and physics.name in ("simd", "cuda")
     if not candidates or not len(kept := verification.run()):
         raise TrainingError(
             "No controller gave finite figures in verification. Check the objectives and the model."
@@ -71,8 +75,7 @@ def verify(
         hops = HopTrials(
             rows,
             verification.genotypes[kept],
-            robot=task.robot,
-            network=task.network,
+            network=scoring.network,
             simulator=physics.simulator,
         ).run(-(-plan.front_episodes // EPISODES_PER_ROUND))
     return Verified(
@@ -91,7 +94,12 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
     front = pareto_front(np.c_[mean.speed, -mean.energy])
     cruising = mean.speed[front] + evaluator.start_losses(verification.genotypes[kept[front]])
     cruise_speeds = dict(zip(front.tolist(), cruising.tolist(), strict=True))
-    names = [objective.name for objective in evaluator.task.objectives]
+    robust: Any = [None] * len(kept)
+    if evaluator.simulator.task.worlds.varied:
+        episodes = np.full(len(kept), verification.plan.robust_episodes)
+        episodes[front] *= MORE_ON_THE_FRONT
+        robust = robustness(evaluator, verification.genotypes[kept], episodes).round(4).tolist()
+    names = [objective.name for objective in evaluator.scoring.objectives]
     return [
         Figures(
             id=row,
@@ -104,13 +112,14 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
             fall_rate=float(mean.fell[row]),
             overturn_rate=float(mean.overturned[row]),
             power=float(mean.power[row]),
-            mass=evaluator.simulator.mass,
+            mass=evaluator.simulator.task.model.mass,
             descriptor=tuple(mean.descriptor[row].tolist()),
             descriptor_sd=tuple(sd.descriptor[row].tolist()),
             objectives=dict(zip(names, mean.objectives[row].tolist(), strict=True)),
             drift=float(mean.drift[row]),
             cruise_speed=cruise_speeds.get(row),
             emitter=emitters[row],
+            robustness=robust[row],
         )
         for row, candidate in enumerate(kept)
     ]

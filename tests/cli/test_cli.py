@@ -16,7 +16,7 @@ from mocontrol.cli.app import app
 from typer.testing import CliRunner
 
 import mocontrol
-from mocontrol.diagnosis import check_versions
+from mocontrol.benchmark.diagnosis import check_versions
 from mocontrol.errors import require
 from mocontrol.robots import ROBOTS
 from mocontrol.runtime.video import working_backend

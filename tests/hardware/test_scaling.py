@@ -17,9 +17,9 @@ from mocontrol.robots import ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.search.programs import Programs
 from mocontrol.settings.resolve import resolve
-from mocontrol.simulators.compiled import CompiledSimulator
+from mocontrol.simulators.brax.physics import MjxPhysics
+from mocontrol.simulators.brax.rollout import CompiledSimulator
 from mocontrol.simulators.episodes import Request
-from mocontrol.simulators.physics import MjxPhysics
 from mocontrol.training import build, checkpoint
 
 

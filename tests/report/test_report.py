@@ -15,10 +15,10 @@ from conftest import cli, made_up
 from playwright.sync_api import sync_playwright
 
 import mocontrol
-from mocontrol.drawing.curves import training_curves
-from mocontrol.drawing.gait_map import gait_map
 from mocontrol.repertoire import store
 from mocontrol.repertoire.scores import cell_hypervolumes, top_speeds
+from mocontrol.report.curves import training_curves
+from mocontrol.report.gait_map import gait_map
 from mocontrol.report.motion import record_motions
 from mocontrol.robots.model import Model
 from mocontrol.search.cells import cvt_centroids

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mocontrol.policy import Network, act
+from mocontrol.controllers.network import Network, act
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.robots.symmetry import reflection, running_yaw

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mocontrol import qd
-from mocontrol.policy import act
+from mocontrol.controllers.network import act
 from mocontrol.search.emitters.base import Parents
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter, improvement, shortlist
 from mocontrol.search.emitters.expert import PATIENCE, ExpertEmitter

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from mocontrol.policy import Network, act
+from mocontrol.controllers.network import Network, act
 from mocontrol.search.buffer import Buffer, Transition, transitions
 from mocontrol.search.evaluation import Experience
 from mocontrol.search.goals import FixedGoals, Preferences, Targets

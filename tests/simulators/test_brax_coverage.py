@@ -3,7 +3,8 @@
 import pytest
 from simd.models import robot_of
 
-from mocontrol.simulators import choice, mjx_fixes
+from mocontrol.simulators import choice
+from mocontrol.simulators.brax import mjx_fixes
 
 LEG = """
 <mujoco>

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 import mocontrol
-from mocontrol.policy import Network, act
+from mocontrol.controllers.network import Network, act
 from mocontrol.robots import PAPER_ROBOTS, ROBOTS
 from mocontrol.robots.model import Model
-from mocontrol.simulators.compiled import CompiledSimulator
+from mocontrol.simulators.brax.physics import MjxPhysics
+from mocontrol.simulators.brax.rollout import CompiledSimulator
 from mocontrol.simulators.episodes import Request
-from mocontrol.simulators.native import NativeSimulator
-from mocontrol.simulators.physics import MjxPhysics
-from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.kernel.native import NativeSimulator
+from mocontrol.simulators.kernel.simd import SimdSimulator
 
 each_robot = pytest.mark.parametrize("robot", ROBOTS.values(), ids=ROBOTS)
 

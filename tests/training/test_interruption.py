@@ -19,7 +19,7 @@ SABOTAGE = """
 import ctypes, os, resource, shutil, signal, sys, time
 from mocontrol.cli.app import main
 from mocontrol.repertoire import sealed
-from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.kernel.simd import SimdSimulator
 from mocontrol.training import logs
 from mocontrol.training.engine import Engine
 from mocontrol.verification import audit

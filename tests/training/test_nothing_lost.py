@@ -10,7 +10,7 @@ from conftest import TINY, cli, flags, train_tiny
 import mocontrol
 from mocontrol.repertoire import store
 from mocontrol.runtime.trials import run_episodes, summarise
-from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.kernel.simd import SimdSimulator
 
 CARRIED = TINY | {
     "algo": "mome",

@@ -8,12 +8,12 @@ import pytest
 from conftest import train_tiny
 
 import mocontrol
-from mocontrol.policy import Network, act
+from mocontrol.controllers.network import Network, act
+from mocontrol.controllers.oscillators import FREQUENCY, Oscillators
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.model import Model, load_spec
 from mocontrol.search.emitters.rhythm import distances_outside
 from mocontrol.training import checkpoint
-from mocontrol.training.oscillators import FREQUENCY, Oscillators
 from mocontrol.training.request import Request
 
 

@@ -8,11 +8,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import mocontrol
-from mocontrol.objectives import builtin_objective, foot_contacts
-from mocontrol.policy import Network, act
+from mocontrol.controllers.network import Network, act
 from mocontrol.robots import ROBOTS
+from mocontrol.scoring.objectives import builtin_objective, foot_contacts
+from mocontrol.scoring.scores import Task
 from mocontrol.simulators import choice
-from mocontrol.task import Task
 from mocontrol.verification.aiming import turned
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.selection import Plan, Verification

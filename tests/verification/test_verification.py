@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import mocontrol
-from mocontrol.objectives import builtin_objective, foot_contacts
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
 from mocontrol.repertoire.front import pareto_front
 from mocontrol.robots import ROBOTS
+from mocontrol.scoring.objectives import builtin_objective, foot_contacts
+from mocontrol.scoring.scores import Task
 from mocontrol.simulators.episodes import Episodes, Request, Totals
-from mocontrol.task import Task
 from mocontrol.verification.audit import audit
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.selection import Plan, Verification

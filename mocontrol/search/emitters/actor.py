@@ -20,7 +20,7 @@ class InjectionEmitter(Emitter):
 
     def ask(self, key: jax.Array, state: None, parents: Parents, count: int) -> Offspring:
         assert parents.learner
-        goals = self.td3.goals.sample(key, (count,), parents.top_speed)
+        goals = self.td3.goals.sample(key, (count,), parents.best)
         fold = jax.vmap(self.td3.as_genotype, (None, None, 0))
         return parents.offspring(fold(parents.learner.average_actor, 0, goals), goals)
 
@@ -37,7 +37,7 @@ class ExplorationEmitter(Emitter):
 
     def ask(self, key: jax.Array, state: None, parents: Parents, count: int) -> Offspring:
         assert parents.learner
-        goals, rows = self.td3.goals.sample(key, (count,), parents.top_speed), jnp.arange(count)
+        goals, rows = self.td3.goals.sample(key, (count,), parents.best), jnp.arange(count)
         fold = jax.vmap(self.td3.as_genotype, (None, 0, 0))
         made = parents.offspring(
             fold(parents.learner.actor, rows % self.td3.goals.learners, goals), goals

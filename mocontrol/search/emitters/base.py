@@ -42,8 +42,8 @@ class Parents:
     learner: LearnerState | None
     buffer: BufferState | None
     waiting: Solutions | None
-    top_speed: jax.Array
-    """The best first score so far, in the unit of its reward."""
+    best: jax.Array
+    """The highest first score so far, or 0 if that is more."""
     needed: jax.Array | int = 0
     """How many of the offspring asked for will be used: fewer if the shares adapt."""
 

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mocontrol.compiler.batch import Array
 from mocontrol.errors import InputError
-from mocontrol.policy import Array
 from mocontrol.search.emitters.base import Emitter, Offspring, Parents
 from mocontrol.text import number
 

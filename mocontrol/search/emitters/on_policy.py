@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
 from mocontrol.search.buffer import transitions
 from mocontrol.search.emitters.base import Offspring, Parents, Practice, PractisingEmitter
 from mocontrol.search.evaluation import Experience
@@ -85,7 +85,7 @@ class OnPolicyEmitter(PractisingEmitter):
         return jax.vmap(fold)(self.goals.condition(goals))  # type: ignore[no-any-return]
 
     def ask(self, key: jax.Array, state: Learner, parents: Parents, count: int) -> Offspring:
-        goals = self.goals.sample(key, (count,), parents.top_speed)
+        goals = self.goals.sample(key, (count,), parents.best)
         shared = goals if self.goals.size == parents.members.goals.shape[1] else None
         return parents.offspring(self._genotypes(state.average, goals), shared)
 
@@ -122,7 +122,7 @@ class OnPolicyEmitter(PractisingEmitter):
         ppo = either(all_finite(ppo), ppo, state.ppo)
         chance = STEPS / self.episode_length
         changing = jax.random.bernoulli(change_key, chance, (self._groups, 1))
-        goals = self.goals.sample(goal_key, (self._groups,), parents.top_speed)
+        goals = self.goals.sample(goal_key, (self._groups,), parents.best)
         return Learner(
             ppo=ppo,
             average=optax.incremental_update(ppo.policy["actor"], state.average, 1 - AVERAGING),

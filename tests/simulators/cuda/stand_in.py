@@ -11,10 +11,10 @@ import llvmlite.binding as llvm
 import pytest
 from cuda.bindings import driver
 
+from mocontrol.compiler import ptx
+from mocontrol.compiler.cpu import Target, optimised
 from mocontrol.hardware.devices import Hardware
 from mocontrol.simulators import checked
-from mocontrol.simulators.cuda import ptx
-from mocontrol.simulators.simd.machine import Target, optimised
 
 MULTIPROCESSORS = 4
 _OK = driver.CUresult.CUDA_SUCCESS

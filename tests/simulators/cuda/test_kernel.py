@@ -17,18 +17,18 @@ pytest.importorskip("cuda.bindings")
 import stand_in
 
 import mocontrol
+from mocontrol.controllers.network import Network
 from mocontrol.errors import DeviceError
-from mocontrol.policy import Network
+from mocontrol.physics.step import Step
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.custom import read_robot
 from mocontrol.robots.model import Model
 from mocontrol.simulators import choice, parity
 from mocontrol.simulators.checked import Checked, Purpose
-from mocontrol.simulators.cuda.simulator import CudaSimulator, episodes_ptx
 from mocontrol.simulators.episodes import Request
-from mocontrol.simulators.simd.job import Packing
-from mocontrol.simulators.simd.simulator import SimdSimulator
-from mocontrol.simulators.simd.step import Step
+from mocontrol.simulators.kernel.cuda import CudaSimulator, episodes_ptx
+from mocontrol.simulators.kernel.job import Packing
+from mocontrol.simulators.kernel.simd import SimdSimulator
 from mocontrol.simulators.trial import placed
 
 HOPPER = ROBOTS["hopper"]

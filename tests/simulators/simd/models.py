@@ -8,11 +8,11 @@ import numpy as np
 from conftest import ROOT
 
 import mocontrol
+from mocontrol.compiler.cpu import Kernel, Target, aligned_zeros
+from mocontrol.compiler.tracer import Pointer
 from mocontrol.robots import ROBOTS, Robot
 from mocontrol.robots.custom import read_robot
 from mocontrol.robots.model import Model, no_mujoco_warnings
-from mocontrol.simulators.simd.machine import Kernel, Target, aligned_zeros
-from mocontrol.simulators.simd.tracer import Pointer
 
 WALKERS = ("ant", "halfcheetah", "hopper", "walker2d")
 TREES = tuple(f"tree{seed}" for seed in range(6))

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from models import in_mujoco, robot_of
 
-from mocontrol.policy import Network
+from mocontrol.controllers.network import Network
+from mocontrol.physics import dynamics
 from mocontrol.robots import PAPER_ROBOTS, ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.simulators import choice
 from mocontrol.simulators.episodes import Request
-from mocontrol.simulators.native import NativeSimulator
-from mocontrol.simulators.simd import dynamics
-from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.kernel.native import NativeSimulator
+from mocontrol.simulators.kernel.simd import SimdSimulator
 
 XML = """
 <mujoco>

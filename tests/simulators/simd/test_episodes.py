@@ -9,8 +9,8 @@ from models import model_named
 
 import mocontrol
 from mocontrol.simulators.episodes import Request
-from mocontrol.simulators.native import NativeSimulator
-from mocontrol.simulators.simd.simulator import SimdSimulator
+from mocontrol.simulators.kernel.native import NativeSimulator
+from mocontrol.simulators.kernel.simd import SimdSimulator
 
 same = np.testing.assert_array_equal
 

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from models import TREES, in_mujoco, model_named, run_traced, visited
 
-from mocontrol.simulators.simd import constraints, dynamics
-from mocontrol.simulators.simd.collision import collide
-from mocontrol.simulators.simd.coverage import Pairs
-from mocontrol.simulators.simd.forward import State, forward
-from mocontrol.simulators.simd.shapes import Geom
-from mocontrol.simulators.simd.tracer import Variables, where
-from mocontrol.simulators.simd.tree import Tree
+from mocontrol.compiler.numbers import where
+from mocontrol.compiler.tracer import Variables
+from mocontrol.physics import constraints, dynamics
+from mocontrol.physics.collision import collide
+from mocontrol.physics.coverage import Pairs
+from mocontrol.physics.forward import State, forward
+from mocontrol.physics.shapes import Geom
+from mocontrol.physics.tree import Tree
 
 
 def sums(groups, size, values):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from models import TREES, WALKERS, in_mujoco, model_named, visited
 
-from mocontrol.simulators.simd.machine import Target, optimised
-from mocontrol.simulators.simd.simulator import SimdSimulator
-from mocontrol.simulators.simd.tracer import Int, Pointer, trace
+from mocontrol.compiler.cpu import Target, optimised
+from mocontrol.compiler.tracer import Int, Pointer, trace
+from mocontrol.simulators.kernel.simd import SimdSimulator
 
 
 def assert_steps_agree(simulator, name, kind):

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from models import run_traced
 
-from mocontrol.caches import cache_folder
-from mocontrol.simulators.simd import sparse
-from mocontrol.simulators.simd.algebra import sin_cos, tanh
-from mocontrol.simulators.simd.records import Records
-from mocontrol.simulators.simd.tracer import Pointer, Variable, loop, sqrt, trace, when, where
+from mocontrol.compiler.cache import cache_folder
+from mocontrol.compiler.functions import sin_cos, tanh
+from mocontrol.compiler.numbers import sqrt, where
+from mocontrol.compiler.records import Records
+from mocontrol.compiler.tracer import Pointer, Variable, loop, trace, when
+from mocontrol.physics import sparse
 
 
 def test_functions_equal_numpys():

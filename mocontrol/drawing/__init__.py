@@ -1,1 +1,0 @@
-"""Pictures of a stored repertoire, which need no simulator."""

@@ -1,0 +1,1 @@
+"""What is optimised: objectives and descriptors, and episodes turned into scores."""

@@ -1,0 +1,129 @@
+"""The task of Gymnasium's walkers: go along +x, seeing all of `qpos` and `qvel` but the place."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mocontrol.compiler.functions import clip
+from mocontrol.compiler.numbers import Fields, Number, Vector, vector
+from mocontrol.robots import Robot
+from mocontrol.robots.robot import AXES, POINTS
+from mocontrol.tasks.sensors import Sensor
+from mocontrol.tasks.task import Task
+from mocontrol.tasks.terms import Moment, Term
+
+if TYPE_CHECKING:
+    from mocontrol.robots.model import Model
+
+
+@Term
+def yaw(moment: Moment) -> Number:
+    return moment.robot.yaw(moment.qpos)
+
+
+@Term
+def danger(moment: Moment) -> Number:
+    return moment.robot.danger(moment.qpos)
+
+
+class Forward(Task):
+    own_terms = (yaw, danger)
+
+    @staticmethod
+    def sensors(robot: Robot) -> list[Sensor]:
+        height, planar = robot.hidden_positions, robot.planar
+        angles, linear, speeds = (3, 2, 3) if planar else (7, 3, 6)
+
+        def positions(name: str, first: int, end: int, scale: float, **more: Any) -> Sensor:
+            return Sensor(
+                name=name,
+                size=end - first,
+                read=lambda model, state: state["qpos"][first:end],
+                scaling=lambda model: _within_limits(model, slice(first, end), scale),
+                **more,
+            )
+
+        def rates(name: str, first: int, end: int, scale: float, **more: Any) -> Sensor:
+            return Sensor(
+                name=name,
+                size=end - first,
+                read=lambda model, state: _clipped(state["qvel"][first:end], robot.velocity_clip),
+                scaling=lambda model: (0.0, scale),
+                **more,
+            )
+
+        return [
+            positions(
+                "height", height, height + 1, 0.2, unit="m", noise=0.01, mirror=lambda twins: 1
+            ),
+            positions(
+                "orientation",
+                height + 1,
+                angles,
+                0.4,
+                unit="rad of pitch" if planar else "quaternion, w first",
+                frame="world",
+                noise=0.01,
+                mirror=lambda twins: twins.orientation,
+            ),
+            positions(
+                "joint_angles",
+                angles,
+                robot.positions,
+                0.4,
+                unit="rad",
+                noise=0.02,
+                bias=0.03,
+                mirror=lambda twins: twins.joints,
+            ),
+            rates(
+                "velocity",
+                0,
+                linear,
+                2.0,
+                unit="m/s",
+                frame="world",
+                noise=0.1,
+                mirror=lambda twins: 1 if planar else POINTS,
+            ),
+            rates(
+                "gyro",
+                linear,
+                speeds,
+                2.0,
+                unit="rad/s",
+                frame="torso",
+                noise=0.2,
+                mirror=lambda twins: 1 if planar else AXES,
+            ),
+            rates(
+                "joint_speeds",
+                speeds,
+                robot.velocities,
+                5.0,
+                unit="rad/s",
+                noise=1.5,
+                mirror=lambda twins: twins.joints,
+            ),
+        ]
+
+    def reward(self, terms: Fields, fell: Number) -> Number:
+        alive, effort = self.robot.healthy_reward * (1 - fell), terms["squared_action"][0]
+        return terms["velocity"][0] + alive - self.robot.control_cost * effort
+
+
+def _clipped(speeds: Vector, limit: float | None) -> Vector:
+    return speeds if limit is None else vector(clip(x, -limit, limit) for x in speeds)
+
+
+def _within_limits(model: Model, entries: slice, usual: float) -> tuple[np.ndarray, np.ndarray]:
+    """The scaling of some of `qpos`: about the start pose, as far as a joint's range allows."""
+    mj = model.mj
+    centre, scale = model.pose.copy(), np.full(mj.nq, usual)
+    for joint in model.joints[mj.jnt_limited[model.joints]]:
+        (low, high), at = mj.jnt_range[joint], mj.jnt_qposadr[joint]
+        scale[at] = min((high - low) / 2, 0.6)
+        centre[at] = np.clip(centre[at], low + scale[at], high - scale[at])
+    return centre[entries], scale[entries]

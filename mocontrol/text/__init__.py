@@ -1,0 +1,17 @@
+"""Reading what people type and save, and writing for them."""
+
+from mocontrol.text.files import read_text, read_toml
+from mocontrol.text.values import given_path, identifier, items, number, whole_number
+from mocontrol.text.words import counted, shell_word
+
+__all__ = [
+    "counted",
+    "given_path",
+    "identifier",
+    "items",
+    "number",
+    "read_text",
+    "read_toml",
+    "shell_word",
+    "whole_number",
+]
