@@ -25,6 +25,7 @@ from mocontrol.robots.model import Model
 from mocontrol.simulators.episodes import Request, Simulator
 from mocontrol.simulators.kernel.native import NativeSimulator
 from mocontrol.simulators.kernel.simd import SimdSimulator
+from mocontrol.tasks import Conditions, Task, task_of
 
 STATES = 4096
 SIMD_EPISODES, MUJOCO_EPISODES = 512, 64
@@ -34,18 +35,18 @@ def least_seconds(work: Callable[[], object], tries: int = 3) -> float:
     return min(timeit.repeat(work, number=1, repeat=tries))
 
 
-def episodes_of(bundled: store.Stored, model: Model, count: int, length: int) -> Request:
+def episodes_of(bundled: store.Stored, task: Task, count: int, length: int) -> Request:
     rows = np.linspace(0, len(bundled.genotypes) - 1, count).astype(int)
-    return Request(bundled.genotypes[rows], model.robot.starts(range(count), model.rest), length)
+    return Request(bundled.genotypes[rows], task.starts(range(count)), length)
 
 
 def walking_states(bundled: store.Stored, simd: SimdSimulator) -> tuple[np.ndarray, np.ndarray]:
     """States in mid-stride, each with the action that its controller takes there."""
-    request = episodes_of(bundled, simd.model, STATES, 200)
+    request = episodes_of(bundled, simd.task, STATES, 200)
     states = simd.run(bundled.network, request).final
     step = simd.run(bundled.network, Request(request.genotypes, states, 1, recorded=STATES))
     assert step.trajectories
-    return states, step.trajectories.action[:, 0]
+    return states[:, : simd.task.model.state_size], step.trajectories.action[:, 0]
 
 
 def mujoco_steps(model: Model, states: np.ndarray, actions: np.ndarray) -> tuple[float, np.ndarray]:
@@ -60,10 +61,8 @@ def mujoco_steps(model: Model, states: np.ndarray, actions: np.ndarray) -> tuple
 
 
 def simd_steps(simd: SimdSimulator, states: np.ndarray, actions: np.ndarray) -> float:
-    layout, width = simd.step.layout, simd.target.width
-    rows = np.zeros((len(states), layout.size), np.float32)
-    rows[:, : states.shape[1]], rows[:, layout["action"]] = states, actions
-    first = np.ascontiguousarray(rows.reshape(-1, width, layout.size).swapaxes(1, 2))
+    qpos, qvel, act = simd.task.model.split(states)
+    first = simd.blocks(qpos=qpos, qvel=qvel, act=act, ctrl=actions)
     blocks = aligned_zeros(*first.shape)
 
     def step() -> None:
@@ -73,24 +72,32 @@ def simd_steps(simd: SimdSimulator, states: np.ndarray, actions: np.ndarray) -> 
     return len(states) / least_seconds(step, 20)
 
 
-def episode_steps(simulator: Simulator, bundled: store.Stored, model: Model, count: int) -> float:
-    request = episodes_of(bundled, model, count, EPISODE_STEPS)
-    steps = simulator.run(bundled.network, request).totals.steps.sum()
-    return float(steps / least_seconds(lambda: simulator.run(bundled.network, request), 2))
+def episode_steps(simulator: Simulator, bundled: store.Stored, count: int) -> float:
+    request = episodes_of(bundled, simulator.task, count, EPISODE_STEPS)
+    steps = simulator.run(bundled.network, request).totals["steps"].sum()
+    return float(steps / least_seconds(lambda: simulator.run(bundled.network, request), 5))
 
 
 def row(name: str) -> dict[str, str]:
     model, bundled = Model(PAPER_ROBOTS[name]), store.read(bundled_folder() / name)
-    simd = SimdSimulator(model)
+    simd = SimdSimulator(task_of(model))
     states, actions = walking_states(bundled, simd)
     theirs, positions = mujoco_steps(model, states, actions)
     ours, avx2 = simd_steps(simd, states, actions), ""
     if "+avx2" in simd.target.features.split(","):
         target = Target(simd.target.triple, "x86-64-v3", "+avx,+avx2,+fma")
-        avx2 = f"{simd_steps(SimdSimulator(model, target=target), states, actions) / theirs:.0f}x"
+        avx2 = (
+            f"{simd_steps(SimdSimulator(simd.task, target=target), states, actions) / theirs:.0f}x"
+        )
     errors = abs(simd.step_once(states, actions)["qpos"] - positions).max(1)
-    whole = episode_steps(simd, bundled, model, SIMD_EPISODES)
-    native = episode_steps(NativeSimulator(model), bundled, model, MUJOCO_EPISODES)
+    whole = episode_steps(simd, bundled, SIMD_EPISODES)
+    native = episode_steps(NativeSimulator(simd.task), bundled, MUJOCO_EPISODES)
+    varied, uneven = (
+        episode_steps(
+            SimdSimulator(task_of(model, Conditions(0.5, uneven=share))), bundled, SIMD_EPISODES
+        )
+        for share in (0, 1)
+    )
     return {
         "robot": name,
         "bare steps/s": f"{ours / 1000:,.0f}k",
@@ -99,6 +106,8 @@ def row(name: str) -> dict[str, str]:
         "error in `qpos`": f"{np.quantile(errors, 0.99):.0e}",
         "steps/s in episodes": f"{whole / 1000:,.0f}k",
         "over `mujoco`": f"{whole / native:.0f}x",
+        "in varied worlds": f"{varied / whole:.0%}",
+        "on uneven ground": f"{uneven / whole:.0%}",
     }
 
 

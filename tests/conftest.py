@@ -15,6 +15,7 @@ from mocontrol.controllers.network import Network
 from mocontrol.repertoire import store
 from mocontrol.repertoire.table import Figures
 from mocontrol.robots import ROBOTS
+from mocontrol.tasks import task_of
 
 # One compilation cache for the whole session, its subprocesses included, and never the user's.
 if "MOCONTROL_TEST_CACHE" not in os.environ:
@@ -100,6 +101,13 @@ def python(code, **kwargs):
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **kwargs)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def task_for(robot, conditions=None, **options):
+    """Of a robot, or of a built-in one's name."""
+    from mocontrol.robots.model import Model
+
+    return task_of(Model(ROBOTS[robot] if isinstance(robot, str) else robot, **options), conditions)
 
 
 def train_tiny(robot, out, **values):

@@ -1,6 +1,6 @@
 """Every public function takes NumPy's numbers, and refuses nonsense with an error of ours."""
 
-import sys
+import subprocess
 from pathlib import Path
 
 import gymnasium as gym
@@ -101,17 +101,7 @@ def test_what_pasting_leaves_in_a_file_is_named(text, message):
             read(Path("pasted.toml"))
 
 
-@pytest.mark.parametrize(
-    ("path", "windows", "posix"),
-    [
-        (r"C:\runs\ant-1", r"C:\runs\ant-1", r"'C:\runs\ant-1'"),
-        ("my run", '"my run"', "'my run'"),
-        ("a&b\\", '"a&b\\\\"', "'a&b\\'"),
-        ("$it's", "'$it''s'", "'$it'\"'\"'s'"),
-    ],
-)
-def test_a_path_is_quoted_for_the_systems_shell(monkeypatch, path, windows, posix):
-    for platform, expected in (("win32", windows), ("linux", posix)):
-        with monkeypatch.context() as patch:
-            patch.setattr(sys, "platform", platform)
-            assert shell_word(path) == expected
+@pytest.mark.parametrize("path", [r"C:\runs\ant-1", "my run", "a&b\\", "$it's", "-x"])
+def test_a_printed_path_comes_through_the_shell_whole(path):
+    echoed = subprocess.check_output(f"printf %s {shell_word(path)}", shell=True, text=True)
+    assert Path(echoed) == Path(path) and not echoed.startswith("-")

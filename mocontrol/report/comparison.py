@@ -15,6 +15,7 @@ from mocontrol.repertoire.history import METRICS, METRICS_FILE, read_history
 from mocontrol.repertoire.locate import SETTINGS_FILE, locate
 from mocontrol.report import statistics
 from mocontrol.settings.schema import Settings
+from mocontrol.settings.upgrades import upgraded
 
 SHARED = (
     "simulator",
@@ -143,7 +144,7 @@ def _read_run(path: Path) -> Run:
     training = manifest["training"]
     if not (history := read_history(path)):
         raise StorageError(f"{path / METRICS_FILE} is missing or empty. Compare whole run folders.")
-    settings = Settings().model_dump() | training["settings"]  # Older manifests have fewer.
+    settings = Settings().model_dump() | upgraded(training["settings"])  # Older ones have fewer.
     # What counts is the one that was used, and `cuda` has the equations of `simd`.
     settings["simulator"] = manifest["simulator"].replace("cuda", "simd")
     front, origin = np.array(training["archive_front"]), tuple(training.get("reference", ()))

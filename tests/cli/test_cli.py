@@ -63,8 +63,8 @@ from mocontrol.cli.app import main
 sys.argv[1:] = {arguments}
 try:
     main()
-except SystemExit:
-    pass
+except SystemExit as stop:
+    assert bool(stop.code) == {"train" in arguments}, stop.code
 """
     assert python(code).splitlines()[-1] == "set()"
 

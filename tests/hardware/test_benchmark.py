@@ -7,6 +7,8 @@ import sys
 import pytest
 from conftest import TINY, cli, flags
 
+pytestmark = pytest.mark.slow
+
 SMALL = "benchmark", "halfcheetah", "--episodes", "2,8", *flags(**TINY)
 
 

@@ -12,14 +12,14 @@ from mocontrol.hardware.cluster import Cluster
 from mocontrol.hardware.devices import Hardware, configure_jax
 from mocontrol.robots import ROBOTS
 from mocontrol.settings.resolve import resolve
-from mocontrol.training.build import build_search, build_task
+from mocontrol.training.build import build_scoring, build_search
 
 ANT = ROBOTS["ant"]
 
 
 def test_the_memory_estimate_covers_the_state_and_refuses_a_small_device():
     s = resolve(ANT, {"preset": "paper"}, accelerator=False)
-    search = build_search(s, build_task(s, ANT), Hardware.detect())
+    search = build_search(s, build_scoring(s, ANT), Hardware.detect())
     state = sum(
         leaf.size * leaf.dtype.itemsize
         for leaf in jax.tree.leaves(jax.eval_shape(search.init, jax.random.PRNGKey(0)))

@@ -15,6 +15,8 @@ from conftest import COMMAND, TINY, flags, train_tiny
 import mocontrol
 from mocontrol.training import checkpoint
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = flags(**TINY | {"algo": "mome", "iterations": 100_000})
 BROKEN = """
 import os

@@ -9,18 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from conftest import COMMAND, EVERY_EMITTER, flags
+from conftest import COMMAND, EVERY_EMITTER, flags, task_for
 
 import mocontrol
 from mocontrol.hardware.devices import Hardware
 from mocontrol.robots import ROBOTS
-from mocontrol.robots.model import Model
 from mocontrol.search.programs import Programs
 from mocontrol.settings.resolve import resolve
 from mocontrol.simulators.brax.physics import MjxPhysics
 from mocontrol.simulators.brax.rollout import CompiledSimulator
 from mocontrol.simulators.episodes import Request
 from mocontrol.training import build, checkpoint
+
+pytestmark = pytest.mark.slow
 
 
 class PretendGpu(Hardware):
@@ -30,8 +31,8 @@ class PretendGpu(Hardware):
 def brax_engine(name, hardware, **given):
     robot = ROBOTS[name]
     s = resolve(robot, given | {"simulator": "brax"}, accelerator=True)
-    simulator = CompiledSimulator(MjxPhysics(Model(robot, euler=True)), stop_overturned=True)
-    return build.build_engine(s, build.build_task(s, robot), hardware.detect(), simulator)
+    simulator = CompiledSimulator(MjxPhysics(task_for(robot, euler=True)), stop_tilt=1.0)
+    return build.build_engine(s, build.build_scoring(s, robot), hardware.detect(), simulator)
 
 
 @pytest.mark.parametrize(("robot", "preset"), [("ant", "full"), ("halfcheetah", "paper")])
@@ -57,14 +58,14 @@ def test_every_program_of_an_iteration_lowers_for_cuda(robot, preset, monkeypatc
         jax.tree.leaves(state)
     )
     assert "bf16" in program and "optimization_barrier" not in program
-    inputs = engine.task.network.sizes[0] + engine.task.network.sizes[-1]
+    inputs = engine.scoring.network.sizes[0] + engine.scoring.network.sizes[-1]
     first_kernel = f"tensor<{inputs + engine.search.td3.goals.size}x256xf32>"
     products = re.findall(rf"dot_general.*, {first_kernel}\) ->", program)
     assert products and all("HIGHEST" in product for product in products)
 
-    request = Request(jnp.zeros((1, engine.search.genes)), engine.simulator.rest[None], 5)
+    request = Request(jnp.zeros((1, engine.search.genes)), engine.simulator.task.starts([0]), 5)
     run = jax.make_jaxpr(engine.simulator.run, static_argnums=0)
-    physics = str(run(engine.task.network, request))
+    physics = str(run(engine.scoring.network, request))
     assert "bf16" not in physics
     assert (
         physics.count("dot_general[")
@@ -91,7 +92,7 @@ def test_an_iteration_compiles_once_transfers_nothing_and_is_the_same_on_three_d
     assert len(engine.search.emitters) == 9
     engine.compile()
     state = engine.init(0)
-    first = engine.task.network.random(np.random.default_rng([0, 0]), engine.search.offspring)
+    first = engine.scoring.network.random(np.random.default_rng([0, 0]), engine.search.offspring)
     state = engine.step(state, engine.initial(first))
     buffer_at = state.buffer.rows.unsafe_buffer_pointer()
     with jax.transfer_guard("disallow"), jax.no_tracing():

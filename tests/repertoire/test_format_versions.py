@@ -112,7 +112,7 @@ def test_a_repertoire_of_format_2_opens_whole(format_2_runs):
 def test_every_array_of_a_checkpoint_of_format_2_has_its_place(format_2_runs, robot):
     request = Request.check(robot, {}, out=Path(robot), resume=True)
     settings, saved = request.settings(accelerator=False), checkpoint.latest(Path(robot))
-    task = build.build_task(settings, request.robot, network=saved.header.network)
+    task = build.build_scoring(settings, request.robot, network=saved.header.network)
     search = build.build_search(settings, task, Hardware.detect())
     template = jax.eval_shape(search.init, jax.random.PRNGKey(0))
     state = saved.state(template, migrated_arrays(saved, search))

@@ -77,7 +77,7 @@ def test_it_refuses_scores_from_another_reference_point(tiny_run):
         fake_run(tiny_run, "mome", seed, 1)
     path = Path("grid/mome-1-0")
     manifest = store.read_manifest(path)
-    del manifest["training"]["settings"]["rhythm_rate"]
+    del manifest["training"]["settings"]["rhythm_share"]
     sealed.write_index(path / store.MANIFEST, store.FORMAT, 1, manifest)
     assert list(compare_runs([Path("grid")])[0].methods) == ["mome"]
     manifest["training"]["reference"] = [-50.0, -2.0]

@@ -1,5 +1,6 @@
 """The explorer page in a real browser, and the static plots."""
 
+import base64
 import json
 import shlex
 import shutil
@@ -122,20 +123,20 @@ def test_the_page_poses_the_robot_as_mujoco_does(page, robot):
     np.testing.assert_allclose([frame["position"] for frame in frames], data.xpos, atol=1e-9)
 
 
-def test_footfalls_are_those_of_every_physics_step():
-    repertoire = subset("halfcheetah", 1)
-    env, agent, contacts = repertoire.make_env().unwrapped, repertoire.get(0), []
-    observation, _ = env.reset(seed=0)
-    floor, foot = (env.model.geom(name).id for name in ("floor", "bfoot"))
-    for _ in range(80):
-        env.data.ctrl = agent(observation)
-        for _ in range(5):
-            mujoco.mj_step(env.model, env.data)
-            contacts.append([floor, foot] in env.data.contact.geom.tolist())
-        observation = env._get_obs()
-    changes = record_motions(repertoire)["clips"][0]["footfalls"][0]
-    drawn = np.searchsorted(changes, np.arange(200), side="right") % 2 == 1
-    assert (drawn == contacts[200:]).mean() > 0.97 and len(changes) > 8
+@pytest.mark.parametrize("robot", ["walker2d", "ant"])
+def test_each_clip_shows_its_controllers_speed_and_contact_shares(robot):
+    stored, done = mocontrol.load(robot).stored, []
+    motion = record_motions(stored, done.append)
+    assert done == sorted(done) and done[-1] == 1
+    misses = []
+    for row, clip in zip(stored.rows, motion["clips"], strict=True):
+        shares = [np.diff(foot)[::2].sum() / motion["steps"] for foot in clip["footfalls"]]
+        x = np.frombuffer(base64.b64decode(clip["poses"]), "<i2")[:: motion["positions"]] / 1000
+        speed = x[-1] / (motion["frame"] * (len(x) - 1))
+        misses.append(
+            [*np.subtract(shares, row.descriptor), (speed - row.speed) / max(row.speed, 1)]
+        )
+    assert (abs(np.array(misses)).max(1) > 0.15).mean() < 0.02
 
 
 def test_training_curves_are_in_the_unit_of_the_figures(tiny_run):

@@ -8,7 +8,7 @@ import gymnasium as gym
 import mujoco
 import numpy as np
 import pytest
-from conftest import ROOT, cli, train_tiny
+from conftest import ROOT, cli, task_for, train_tiny
 from PIL import Image
 
 import mocontrol
@@ -236,17 +236,16 @@ def test_a_bare_model_trains_and_its_energy_is_in_watts(limp_crawler):
     assert "W of mechanical power" in cli("pick", "run", "--max-fall-rate", 1).stdout
 
 
+@pytest.mark.slow
 def test_what_mjx_refuses_is_left_out_of_the_search_or_run_on_the_cpu():
     shapes = (
         PARTS["foot"] + '<body pos=".2 0 0"><joint/><geom type="cylinder" size=".02 .02"/></body>'
     )
     box = '<freejoint/><geom type="box" size=".05 .05 .05"/>'
-    simpler = choice.for_search(
-        "brax", load(pogo(root=box, foot=shapes)), euler=False, stop_overturned=True
-    )
+    simpler = choice.for_search("brax", task_for(load(pogo(root=box, foot=shapes))))
     assert simpler.name == "brax" and "leaves out contacts with anything" in simpler.notes[0]
     implicit = load(pogo(top='<option integrator="implicit"/>'))
-    fallen_back = choice.for_search("brax", implicit, euler=False, stop_overturned=True)
+    fallen_back = choice.for_search("brax", task_for(implicit))
     assert (
         fallen_back.name == "mujoco" and "brax, which does not cover this" in fallen_back.notes[0]
     )

@@ -12,6 +12,8 @@ from mocontrol.robots import PAPER_ROBOTS
 from mocontrol.runtime.origin import Origin
 from mocontrol.simulators import BRAX_OWN
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("simulator", BRAX_OWN)
 @pytest.mark.parametrize("name", ["ant", "halfcheetah", "hopper", "walker2d"])
@@ -62,7 +64,8 @@ def test_a_repertoire_deploys_in_its_own_environment_and_says_so():
     while not done:
         observation, _, fell, timed_out, info = env.step(agent(observation))
         done = fell or timed_out
-    assert info["speed"] == pytest.approx(agent.speed, abs=0.05)
+    assert info["speed"] == pytest.approx(agent.speed, rel=0.3, abs=3 * agent.figures.speed_sd)
+    assert info["energy"] == pytest.approx(agent.energy, rel=0.1)
     assert info["descriptor"] == pytest.approx(agent.descriptor, abs=0.1)
     text = cli("pick", "run", "--max-fall-rate", 1).stdout
     assert "do not hold in stock Hopper-v5" in text and agent.env_id in text

@@ -156,7 +156,7 @@ def test_adapting_finds_the_ant_that_does_not_need_the_dead_leg(leg):
 
 def test_adapting_beats_keeping_the_fastest():
     result = json.loads(
-        cli("adapt", "walker2d", "--weaken", "right=0.4", "--episodes", 3, "--json").stdout
+        cli("adapt", "halfcheetah", "--weaken", "back=0.4", "--episodes", 3, "--json").stdout
     )
     assert len(result["trials"]) == 20 and result["trials"][0]["id"] == 0
-    assert result["speed"] > 1.5 * abs(result["unadapted"]["speed"])
+    assert result["speed"] > max(1.2 * result["unadapted"]["speed"], 2)

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from mocontrol.controllers.network import Network, act
+from mocontrol.scoring.targets import Targets
 from mocontrol.search.buffer import Buffer, Transition, transitions
 from mocontrol.search.evaluation import Experience
-from mocontrol.search.goals import FixedGoals, Preferences, Targets
+from mocontrol.search.goals import FixedGoals, Preferences
 from mocontrol.search.networks import Actor, product, rms_normalise
 from mocontrol.search.td3 import TD3, TD3Settings
 

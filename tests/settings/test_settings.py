@@ -9,7 +9,7 @@ from mocontrol.hardware.devices import Hardware
 from mocontrol.robots import ROBOTS, builtin
 from mocontrol.settings.resolve import parse_overrides, resolve, resolve_resumed
 from mocontrol.text import read_toml
-from mocontrol.training.build import build_search, build_task
+from mocontrol.training.build import build_scoring, build_search
 from mocontrol.training.request import Request
 from mocontrol.training.robot_file import find_robot
 
@@ -18,7 +18,7 @@ ANT = ROBOTS["ant"]
 
 def search_for(robot=ANT, **given):
     s = resolve(robot, given, accelerator=False)
-    task = build_task(s, robot)
+    task = build_scoring(s, robot)
     return s, task, build_search(s, task, Hardware.detect())
 
 

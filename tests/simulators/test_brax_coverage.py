@@ -1,10 +1,13 @@
 """`brax` steps a model as MuJoCo does, or says what it leaves out."""
 
 import pytest
+from conftest import task_for
 from simd.models import robot_of
 
 from mocontrol.simulators import choice
 from mocontrol.simulators.brax import mjx_fixes
+
+pytestmark = pytest.mark.slow
 
 LEG = """
 <mujoco>
@@ -32,9 +35,7 @@ SATURATING = {
 
 def chosen(**parts):
     parts = dict.fromkeys(("option", "floor", "body", "joint", "motor", "more"), "") | parts
-    return choice.for_search(
-        "brax", robot_of(LEG.format(**parts)), euler=False, stop_overturned=False
-    )
+    return choice.for_search("brax", task_for(robot_of(LEG.format(**parts))))
 
 
 @pytest.mark.parametrize(

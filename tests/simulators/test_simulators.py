@@ -8,6 +8,8 @@ import jax
 import mujoco
 import numpy as np
 import pytest
+from conftest import task_for
+from models import as_gymnasium_sees
 
 import mocontrol
 from mocontrol.controllers.network import Network, act
@@ -18,13 +20,14 @@ from mocontrol.simulators.brax.rollout import CompiledSimulator
 from mocontrol.simulators.episodes import Request
 from mocontrol.simulators.kernel.native import NativeSimulator
 from mocontrol.simulators.kernel.simd import SimdSimulator
+from mocontrol.tasks import observation_of, task_of
 
 each_robot = pytest.mark.parametrize("robot", ROBOTS.values(), ids=ROBOTS)
 
 
 def random_controllers(robot, count):
-    centre, scale = Model(robot).observation_scaling()
-    network = Network((robot.observations, 8, robot.actions), tuple(centre), tuple(scale))
+    centre, scale = observation_of(robot).scaling(Model(robot))
+    network = Network((observation_of(robot).size, 8, robot.actions), tuple(centre), tuple(scale))
     return network, network.random(np.random.default_rng(0), count)
 
 
@@ -34,7 +37,7 @@ def touching(model, data, robot):
 
 
 def run(simulator, network, genotypes, robot, length):
-    starts = robot.starts(range(len(genotypes)), simulator.rest)
+    starts = simulator.task.starts(range(len(genotypes)))
     return simulator.run(network, Request(genotypes, starts, length, recorded=len(starts)))
 
 
@@ -44,16 +47,18 @@ def check_step(env, robot, episodes, row, step, tolerance):
     action, before = np.asarray(steps.action[row, step]), inner.data.qpos[0]
     observation, reward, terminated, _, info = env.step(action)
     np.testing.assert_allclose(
-        steps.observation[row, step + 1], observation[: robot.observations], atol=tolerance
+        steps.observation[row, step + 1], observation[: observation_of(robot).size], atol=tolerance
     )
     # Float32 cannot say which side of the margin a contact this close to it is on.
     if not (abs(inner.data.contact.dist - inner.data.contact.includemargin) < 2e-6).any():
-        assert steps.contacts[row, step].tolist() == touching(inner.model, inner.data, robot)
-    assert steps.velocity[row, step] == pytest.approx(
+        assert steps.terms["contacts"][row, step].tolist() == touching(
+            inner.model, inner.data, robot
+        )
+    assert steps.terms["velocity"][row, step] == pytest.approx(
         (info["x_position"] - before) / inner.dt, abs=tolerance
     )
     ours = (
-        steps.velocity[row, step]
+        steps.terms["velocity"][row, step]
         + robot.healthy_reward * (not terminated)
         - robot.control_cost * (action**2).sum()
     )
@@ -66,12 +71,16 @@ def check_step(env, robot, episodes, row, step, tolerance):
 SIMULATORS = {
     "simd": SimdSimulator,
     "mujoco": NativeSimulator,
-    "brax": lambda model: CompiledSimulator(MjxPhysics(model)),
+    "brax": lambda task: CompiledSimulator(MjxPhysics(task)),
 }
 
 
 @pytest.mark.parametrize(
-    ("name", "robot"), [*itertools.product(SIMULATORS, PAPER_ROBOTS), ("mujoco", "humanoid")]
+    ("name", "robot"),
+    [
+        pytest.param(name, robot, marks=[pytest.mark.slow] * (name == "brax"))
+        for name, robot in [*itertools.product(SIMULATORS, PAPER_ROBOTS), ("mujoco", "humanoid")]
+    ],
 )
 def test_a_simulator_equals_gymnasium(name, robot):
     robot = ROBOTS[robot]
@@ -82,25 +91,27 @@ def test_a_simulator_equals_gymnasium(name, robot):
         replace(robot, velocity_clip=None), euler=name == "brax" and robot.name != "walker2d"
     )
     env.unwrapped.model.opt.integrator = model.mj.opt.integrator
-    simulator = SIMULATORS[name](model)
+    simulator = SIMULATORS[name](task_of(model))
     episodes = jax.device_get(run(simulator, network, genotypes, robot, 40))
     steps, hidden = episodes.trajectories, np.zeros(robot.hidden_positions)
     states = [
         [np.split(np.r_[hidden, each], [robot.positions]) for each in row]
         for row in steps.observation
     ]
-    seen = np.array([[robot.observe(*state) for state in row] for row in states])
+    seen = np.array([[as_gymnasium_sees(robot, *state) for state in row] for row in states])
     clipped = episodes._replace(trajectories=steps._replace(observation=seen))
     for row, lived in enumerate(steps.lived):
         observation, _ = env.reset(seed=row)
-        np.testing.assert_allclose(seen[row, 0], observation[: robot.observations], atol=1e-6)
+        np.testing.assert_allclose(
+            seen[row, 0], observation[: observation_of(robot).size], atol=1e-6
+        )
         expected = act(network.layers(genotypes[row]), network.normalise(steps.observation[row]))
         expected *= robot.action_limit
         np.testing.assert_allclose(steps.action[row, lived], expected[:-1][lived], atol=1e-5)
         for step in range(lived.sum()):
             env.unwrapped.set_state(*states[row][step])
             check_step(env, robot, clipped, row, step, 1e-2 if name == "brax" else 2e-3)
-    assert 0 < steps.contacts[steps.lived].mean() < 1
+    assert 0 < steps.terms["contacts"][steps.lived].mean() < 1
     assert episodes.fell.any() or robot.name != "hopper"
 
 
@@ -110,7 +121,9 @@ def test_the_searchs_starts_are_distributed_as_gymnasiums(robot):
     shape = (1000, len(rest))
     starts = robot.scattered(rest, rng.uniform(-1, 1, shape), rng.normal(size=shape))
     ours = starts[:, robot.hidden_positions :]
-    theirs = np.array([env.reset(seed=seed)[0][: robot.observations] for seed in range(1000)])
+    theirs = np.array(
+        [env.reset(seed=seed)[0][: observation_of(robot).size] for seed in range(1000)]
+    )
     np.testing.assert_allclose(ours.mean(0), theirs.mean(0), atol=0.2 * robot.reset_noise)
     np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.15)
 
@@ -146,7 +159,7 @@ def test_results_do_not_depend_on_the_cores():
     robot = ROBOTS["hopper"]
     network, genotypes = random_controllers(robot, 7)
     one, many = (
-        run(NativeSimulator(Model(robot), cores=cores), network, genotypes, robot, 60)
+        run(NativeSimulator(task_for(robot), cores=cores), network, genotypes, robot, 60)
         for cores in (1, 5)
     )
     jax.tree.map(np.testing.assert_array_equal, one, many)
@@ -157,7 +170,7 @@ def test_a_diverged_episode_is_flagged_quietly_and_leaves_no_nan(capfd, tmp_path
     network, genotypes = random_controllers(robot, 3)
     genotypes[1], genotypes[2] = np.nan, 0
     model.mj.actuator_gear[:, 0] = 1e14
-    episodes = run(NativeSimulator(model), network, genotypes, robot, 10)
+    episodes = run(NativeSimulator(task_of(model)), network, genotypes, robot, 10)
     assert episodes.diverged.tolist() == [True, True, False]
     assert all(np.isfinite(field).all() for field in jax.tree.leaves(episodes))
     assert capfd.readouterr() == ("", "")

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import task_for
 
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.model import Model
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators.episodes import Trajectories
-from mocontrol.training.build import build_task
+from mocontrol.training.build import build_scoring
 
 ANT = ROBOTS["ant"]
 
@@ -17,12 +18,12 @@ ANT = ROBOTS["ant"]
 def cost(pattern, speed, **settings):
     """The mean over two strides of 0.4 s. The feet are Ant's: front left, then anticlockwise."""
     contacts = np.tile(np.repeat(np.float32(pattern), 8 // len(pattern), axis=0), (2, 1))[None]
-    observation, nothing = np.zeros((1, 17, 27)), np.zeros((1, 16))
-    observation[..., :2] = 0.6, 1
-    steps = Trajectories(
-        observation, np.zeros((1, 16, 8)), nothing + speed, *[nothing] * 3, contacts, nothing == 0
+    terms = dict.fromkeys(task_for(ANT).terms, np.zeros((1, 16)))
+    terms |= {"contacts": contacts, "velocity": np.full((1, 16), speed)}
+    steps = Trajectories(np.zeros((1, 17, 27)), None, np.zeros((1, 16, 8)), terms, True)
+    return (
+        build_scoring(Settings(**settings), ANT).experience(steps, np.zeros(1, bool)).costs.mean()
     )
-    return build_task(Settings(**settings), ANT).experience(steps, np.zeros(1, bool)).costs.mean()
 
 
 def test_diagonals_follow_from_where_the_feet_are():

@@ -74,7 +74,7 @@ def test_figures_that_gymnasium_refutes_are_measured_again_there(monkeypatch):
     def flattering(*arguments):
         episodes = honest(*arguments)
         return episodes._replace(
-            totals=episodes.totals._replace(velocity=2 * episodes.totals.velocity)
+            totals=episodes.totals | {"velocity": 2 * episodes.totals["velocity"]}
         )
 
     monkeypatch.setattr(SimdSimulator, "run", flattering)

@@ -5,22 +5,22 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from conftest import train_tiny
+from conftest import task_for, train_tiny
 
 import mocontrol
 from mocontrol.controllers.network import Network, act
 from mocontrol.controllers.oscillators import FREQUENCY, Oscillators
 from mocontrol.robots import ROBOTS
-from mocontrol.robots.model import Model, load_spec
+from mocontrol.robots.model import load_spec
 from mocontrol.search.emitters.rhythm import distances_outside
 from mocontrol.training import checkpoint
 from mocontrol.training.request import Request
 
 
 def family(hidden=(64, 64), spec=None):
-    model = Model(ROBOTS["ant"], spec=spec)
-    centre, scale = model.observation_scaling()
-    return Oscillators(model, Network((27, *hidden, 8), tuple(centre), tuple(scale)))
+    task = task_for("ant", spec=spec)
+    centre, scale = task.observation.scaling(task.model)
+    return Oscillators(task, Network((27, *hidden, 8), tuple(centre), tuple(scale)))
 
 
 def controller(oscillators, parameters):
@@ -94,12 +94,21 @@ def test_its_gaits_reach_the_archive_and_are_exported():
     assert checkpoint.latest(Path("run")).array("emitters-rhythm-generation", ()) == 39
 
 
-def test_it_runs_under_brax_and_the_retired_rate_turns_it_on():
+@pytest.mark.slow
+def test_it_runs_under_brax():
     settings = {"algo": "mome", "policy_hidden": "36", "simulator": "brax", "iterations": 2}
     settings |= {"integrator": "euler", "episode_length": 5}
-    assert train_tiny("ant", "run", rhythm_rate=0.5, **settings).env_id == "Ant-v5"
+    assert train_tiny("ant", "run", rhythm_share=0.25, **settings).env_id == "Ant-v5"
     assert checkpoint.latest(Path("run")).array("emitters-rhythm-misses", (4,)).max() < 9
-    assert Request.check("ant", {"rhythm_rate": 0}).settings(accelerator=False).rhythms == 0
+
+
+@pytest.mark.parametrize(("rate", "share"), [(0.5, 0.25), (0, 0)])
+def test_a_settings_file_with_the_former_rate_opens(rate, share):
+    Path("old.toml").write_text(f"rhythm_rate = {rate}")
+    assert (
+        Request.check("ant", {}, config="old.toml").settings(accelerator=False).rhythm_share
+        == share
+    )
 
 
 @pytest.mark.parametrize(
@@ -112,6 +121,6 @@ def test_it_runs_under_brax_and_the_retired_rate_turns_it_on():
 )
 def test_where_it_cannot_run_a_preset_leaves_it_out_and_a_user_is_told(robot, given, cause):
     request = Request.check(robot, given)
-    assert request.settings(accelerator=False).rhythms == 0
-    with pytest.raises(mocontrol.InputError, match=f"{cause}.*rhythm_rate=0"):
-        Request.check(robot, given | {"rhythm_rate": 1})
+    assert request.settings(accelerator=False).rhythm_share == 0
+    with pytest.raises(mocontrol.InputError, match=f"{cause}.*rhythm_share=0"):
+        Request.check(robot, given | {"rhythm_share": 0.2})

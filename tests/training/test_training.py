@@ -20,13 +20,14 @@ from mocontrol.training import build, checkpoint
 from mocontrol.training.folder import claim
 
 
-def assert_deploys(repertoire, tolerance=0.1):
-    """The cheapest controller, which is the least erratic, does as printed in its environment."""
-    agent = repertoire.pick(0, max_fall_rate=1)
+def assert_deploys(repertoire):
+    """These hardly move, so it is the energy and the feet that tell whether the figures hold."""
+    agent = min(repertoire, key=lambda each: each.figures.energy_sd / each.energy)
     with agent.make_env() as env:
-        measured = summarise(run_episodes(agent, env, range(2)))
-    assert measured["speed"] == pytest.approx(agent.speed, abs=tolerance)
-    assert measured["energy"] == pytest.approx(agent.energy, rel=0.5, abs=0.05)
+        measured = summarise(run_episodes(agent, env, range(4)))
+    assert measured["energy"] == pytest.approx(agent.energy, rel=0.15)
+    assert measured["speed"] == pytest.approx(agent.speed, rel=0.2, abs=3 * agent.figures.speed_sd)
+    assert measured["fall_rate"] == pytest.approx(agent.fall_rate, abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def assert_deploys(repertoire, tolerance=0.1):
 )
 def test_the_papers_ablations_have_its_parts(algo, crowding, gradients):
     settings = resolve(ROBOTS["hopper"], {"preset": "paper", "algo": algo}, accelerator=False)
-    task = build.build_task(settings, ROBOTS["hopper"])
+    task = build.build_scoring(settings, ROBOTS["hopper"])
     search = build.build_search(settings, task, Hardware.detect())
     counts = {f"gradient-{name}": 128 // len(gradients) for name in gradients}
     counts["genetic"] = 256 - sum(counts.values())
@@ -54,7 +55,7 @@ def test_the_papers_ablations_have_its_parts(algo, crowding, gradients):
 @pytest.mark.parametrize("robot", ROBOTS)
 def test_the_papers_operators_make_at_least_half_of_a_presets_offspring(robot, preset):
     settings = resolve(ROBOTS[robot], {"preset": preset}, accelerator=False)
-    task = build.build_task(settings, ROBOTS[robot])
+    task = build.build_scoring(settings, ROBOTS[robot])
     search = build.build_search(settings, task, Hardware.detect())
     counts = dict(zip(search.origins[3:], search.shares.counts, strict=True))
     del counts["confirmation"], counts["reevaluation"]  # These make nothing new.

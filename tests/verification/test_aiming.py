@@ -5,13 +5,14 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
+from conftest import task_for
 from scipy.spatial.transform import Rotation
 
 import mocontrol
 from mocontrol.controllers.network import Network, act
 from mocontrol.robots import ROBOTS
 from mocontrol.scoring.objectives import builtin_objective, foot_contacts
-from mocontrol.scoring.scores import Task
+from mocontrol.scoring.scores import Scoring
 from mocontrol.simulators import choice
 from mocontrol.verification.aiming import turned
 from mocontrol.verification.evidence import Evaluator
@@ -40,16 +41,16 @@ def test_it_acts_in_a_turned_world_as_the_original_does_in_this_one():
 def test_verification_straightens_an_ant_that_runs_to_one_side(drift_cost, course):
     bundled = mocontrol.load("ant")
     network, genotype = bundled.stored.network, bundled.stored.genotypes[bundled.pick(0.8).id]
-    task = Task(
-        robot=ANT,
+    scoring = Scoring(
+        task=task_for(ANT),
         network=network,
         objectives=tuple(builtin_objective(ANT, name) for name in ("speed", "energy")),
         descriptor=foot_contacts(ANT),
-        scoring="deployment",
+        rule="deployment",
         length=200,
         drift_cost=drift_cost,
     )
-    evaluator = Evaluator(task, choice.for_deployment("simd", ANT).simulator, 16)
+    evaluator = Evaluator(scoring, choice.for_deployment("simd", scoring.task).simulator, 16)
     own = evaluator.split(evaluator.run(np.float32([genotype] * 16))).course.mean()
     genotypes = turned(np.float32(genotype), 0.3 - own, ANT, network)[None]
     plan = Plan(cell_episodes=2, front_episodes=2, export_size=1, front_size=1)

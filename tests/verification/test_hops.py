@@ -6,7 +6,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from conftest import made_up
+from conftest import made_up, task_for
 
 import mocontrol
 from mocontrol.repertoire import store
@@ -30,9 +30,8 @@ def test_trials_tell_a_walker_from_a_controller_that_lets_go():
         return HopTrials(
             [walker.figures] * 3,
             genotypes,
-            robot=bundled.robot,
             network=bundled.network,
-            simulator=choice.for_deployment("simd", bundled.robot).simulator,
+            simulator=choice.for_deployment("simd", task_for(bundled.robot)).simulator,
         ).run(rounds)
 
     table = np.transpose(tried(30)).tolist()

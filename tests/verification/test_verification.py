@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import task_for
 
 import mocontrol
 from mocontrol.controllers.network import Network
 from mocontrol.repertoire.front import pareto_front
 from mocontrol.robots import ROBOTS
 from mocontrol.scoring.objectives import builtin_objective, foot_contacts
-from mocontrol.scoring.scores import Task
-from mocontrol.simulators.episodes import Episodes, Request, Totals
+from mocontrol.scoring.scores import Scoring
+from mocontrol.simulators.episodes import Episodes, Request
 from mocontrol.verification.audit import audit
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.selection import Plan, Verification
@@ -21,12 +22,12 @@ HOPPER = ROBOTS["hopper"]
 
 def task(scoring="deployment", length=1000):
     objectives = tuple(builtin_objective(HOPPER, name) for name in ("speed", "energy"))
-    return Task(
-        robot=HOPPER,
+    return Scoring(
+        task=Pretend.task,
         network=Network((1, 1), (0,), (1,)),
         objectives=objectives,
         descriptor=foot_contacts(HOPPER),
-        scoring=scoring,
+        rule=scoring,
         length=length,
     )
 
@@ -34,7 +35,7 @@ def task(scoring="deployment", length=1000):
 class Pretend:
     """A genotype is: speed, its deviation, energy, contact share, chance of falling half way."""
 
-    traceable, dt, rest = False, 0.008, np.zeros(12)
+    traceable, task = False, task_for(HOPPER)
 
     def __init__(self):
         self.starts, self._rng = [], np.random.default_rng(0)
@@ -44,14 +45,16 @@ class Pretend:
         speed, deviation, energy, contact, falls = request.genotypes.T
         fell, nothing = self._rng.random(len(speed)) < falls, np.zeros(len(speed), bool)
         steps = np.where(fell, request.length // 2, request.length)
-        totals = Totals(*[steps] * len(Totals._fields))._replace(
+        totals = dict(
+            dict.fromkeys(self.task.terms, steps),
+            overturned=0 * steps,
             velocity=steps * self._rng.normal(speed, deviation),
             sideways=0 * steps,
             squared_action=steps * energy,
             action_norm=steps * energy**0.5,
             contacts=(steps * contact)[:, None],
         )
-        return Episodes(totals, fell, nothing, nothing, nothing, None, None)
+        return Episodes(totals, fell, nothing, nothing, None, None)
 
 
 def verification_of(genotypes, report=lambda *_: None):

@@ -15,6 +15,7 @@ from conftest import ROOT
 
 pytest.importorskip("cuda.bindings")
 import stand_in
+from conftest import task_for
 
 import mocontrol
 from mocontrol.controllers.network import Network
@@ -22,13 +23,13 @@ from mocontrol.errors import DeviceError
 from mocontrol.physics.step import Step
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.custom import read_robot
-from mocontrol.robots.model import Model
 from mocontrol.simulators import choice, parity
 from mocontrol.simulators.checked import Checked, Purpose
 from mocontrol.simulators.episodes import Request
 from mocontrol.simulators.kernel.cuda import CudaSimulator, episodes_ptx
 from mocontrol.simulators.kernel.job import Packing
 from mocontrol.simulators.kernel.simd import SimdSimulator
+from mocontrol.simulators.ledger import Ledger
 from mocontrol.simulators.trial import placed
 
 HOPPER = ROBOTS["hopper"]
@@ -43,18 +44,18 @@ def driver(monkeypatch):
 def controllers(name):
     if name == "crawler":
         robot = read_robot(ROOT / "examples" / "crawler.toml")
-        inputs = robot.observations
+        inputs = task_for(robot).observation.size
         network = Network((inputs, 16, robot.actions), (0.0,) * inputs, (1.0,) * inputs)
-        return Model(robot), network, network.random(np.random.default_rng(0), 40)
+        return task_for(robot), network, network.random(np.random.default_rng(0), 40)
     stored = mocontrol.load(name).stored
-    return Model(ROBOTS[name]), stored.network, stored.genotypes
+    return task_for(name), stored.network, stored.genotypes
 
 
 @pytest.mark.parametrize("name", ["ant", "hopper", "crawler"])
 @pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
 def test_whole_episodes_assemble(name, architecture):
-    model, network, _ = controllers(name)
-    code = episodes_ptx(Packing(model, network, 32), Step(model, "always"), strict=False)
+    task, network, _ = controllers(name)
+    code = episodes_ptx(Packing(Ledger(task), network, 32), Step(task.model, "always"))
     assert b".extern" not in code and not re.search(rb"\.f64|\bcall\b", code)
     Path("kernel.ptx").write_bytes(code)
     files = importlib.metadata.files("nvidia-cuda-nvcc-cu12")
@@ -68,14 +69,14 @@ def test_whole_episodes_assemble(name, architecture):
 
 @pytest.mark.parametrize("name", ["ant", "hopper", "crawler"])
 def test_one_lane_gives_the_steps_and_episodes_of_simd(driver, name):
-    model, network, genotypes = controllers(name)
-    cuda, simd = CudaSimulator(model, network, jax.devices()), SimdSimulator(model)
-    starts = parity.sample_steps(model).before[:38]
+    task, network, genotypes = controllers(name)
+    cuda, simd = CudaSimulator(task, network, jax.devices()), SimdSimulator(task)
+    starts = task.nominal(parity.sample_steps(task.model).before[:38])
     for length, tolerance in ((1, 1e-4), (12, 2e-2)):
         request = Request(genotypes[:38], starts, length, recorded=38)
         ours, theirs = cuda.run(network, request), simd.run(network, request)
         assert_alike(ours, theirs, tolerance)
-    assert driver.tidy and theirs.totals.steps.max() == 12
+    assert driver.tidy and theirs.totals["steps"].max() == 12
 
 
 def assert_alike(ours, theirs, tolerance):
@@ -87,18 +88,18 @@ def assert_alike(ours, theirs, tolerance):
 @pytest.mark.parametrize("before_tanh", [False, True])
 @pytest.mark.parametrize("on_the_device", [False, True])
 def test_every_argument_reaches_the_kernel(driver, before_tanh, on_the_device):
-    model, network, genotypes = controllers("hopper")
+    task, network, genotypes = controllers("hopper")
     genotypes = genotypes[:35].copy()  # More than a warp's.
     genotypes[33], genotypes[34] = np.nan, 9 * network.random(np.random.default_rng(0), 1)
     request = Request(
         genotypes=genotypes,
-        starts=HOPPER.starts(range(70), model.rest).astype(np.float32),
+        starts=task.starts(range(70)).astype(np.float32),
         length=20,
         noise=np.random.default_rng(0).normal(0, 0.5, (3, 20, 3)).astype(np.float32),
         noise_before_tanh=before_tanh,
         recorded=5,
     )
-    cuda = CudaSimulator(model, network, jax.devices())
+    cuda = CudaSimulator(task, network, jax.devices())
     if on_the_device:
         given = placed(request, jax.devices())
         cuda.run(network, given)
@@ -108,32 +109,30 @@ def test_every_argument_reaches_the_kernel(driver, before_tanh, on_the_device):
         ours = cuda.run(network, request)
     kinds = {isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(ours)}
     assert kinds == {on_the_device}
-    assert_alike(ours, SimdSimulator(model).run(network, request), 1e-2)
+    assert_alike(ours, SimdSimulator(task).run(network, request), 1e-2)
     assert np.flatnonzero(ours.diverged).tolist() == [66, 67] and ours.fell[68:].all()
 
 
 @pytest.mark.parametrize(("episodes", "blocks", "threads"), [(1, 1, 1), (9, 3, 3), (300, 10, 32)])
 def test_a_batch_is_one_launch_spread_over_the_card(driver, episodes, blocks, threads):
-    model, network, genotypes = controllers("hopper")
-    request = Request(genotypes[:1], np.tile(model.rest, (episodes, 1)), 2)
-    found = CudaSimulator(model, network, jax.devices()).run(network, request)
+    task, network, genotypes = controllers("hopper")
+    request = Request(genotypes[:1], task.starts(range(episodes)), 2)
+    found = CudaSimulator(task, network, jax.devices()).run(network, request)
     assert [launch[1:] for launch in driver.launches] == [(blocks, threads)]
-    assert (found.totals.steps == 2).all()
+    assert (found.totals["steps"] == 2).all()
 
 
 def test_a_failed_launch_is_named_and_leaves_nothing_behind(driver):
-    model, network, genotypes = controllers("hopper")
-    cuda = CudaSimulator(model, network, jax.devices())
+    task, network, genotypes = controllers("hopper")
+    cuda = CudaSimulator(task, network, jax.devices())
     driver.failing["cuStreamSynchronize"] = "CUDA_ERROR_ILLEGAL_ADDRESS"
     with pytest.raises(DeviceError, match="cuStreamSynchronize failed with CUDA_ERROR_ILLEGAL_ADD"):
-        cuda.run(network, Request(genotypes[:1], model.rest[None], 2))
+        cuda.run(network, Request(genotypes[:1], task.starts([0]), 2))
     assert driver.tidy
 
 
 def chosen(name="auto", **options):
-    return choice.for_search(
-        name, HOPPER, euler=False, stop_overturned=False, devices=jax.devices(), **options
-    )
+    return choice.for_search(name, task_for(HOPPER), devices=jax.devices(), **options)
 
 
 @pytest.mark.parametrize("fastest", ["cuda", "simd"])

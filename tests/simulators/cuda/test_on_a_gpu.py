@@ -64,14 +64,15 @@ from mocontrol.hardware.devices import configure_jax
 from mocontrol.robots.model import Model
 from mocontrol.simulators.checked import Purpose
 from mocontrol.simulators.episodes import Request
+from mocontrol.tasks import task_of
 
 configure_jax(share_cores=False)
 repertoire = mocontrol.load("bundled:" + sys.argv[1])
-stored, model = repertoire.stored, Model(repertoire.stored.robot)
-cuda = Purpose(model=model, network=stored.network, devices=jax.local_devices()).cuda()
+stored, task = repertoire.stored, task_of(Model(repertoire.stored.robot))
+cuda = Purpose(task=task, network=stored.network, devices=jax.local_devices()).cuda()
 ids = [repertoire.pick(weight).id for weight in (0.4, 0.7, 1)]
-request = Request(stored.genotypes[ids], model.robot.starts(range(21), model.rest), 1000)
-speeds = cuda.simulator.run(stored.network, request).totals.velocity / 1000
+request = Request(stored.genotypes[ids], task.starts(range(21)), 1000)
+speeds = cuda.simulator.run(stored.network, request).totals["velocity"] / 1000
 print(cuda.error, *np.median(speeds.reshape(3, -1), axis=1))
 """
 

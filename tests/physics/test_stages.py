@@ -13,6 +13,7 @@ from mocontrol.physics.coverage import Pairs
 from mocontrol.physics.forward import State, forward
 from mocontrol.physics.shapes import Geom
 from mocontrol.physics.tree import Tree
+from mocontrol.physics.world import World
 
 
 def sums(groups, size, values):
@@ -26,13 +27,13 @@ def sums(groups, size, values):
 def traced_stages(model, row):
     mj = model.mj
     tree, pairs, state = Tree(mj), Pairs.of(mj).computed, State(*model.split(row[: -mj.nu]))
-    now = forward(tree, pairs, state, row[-mj.nu :], np.zeros(mj.nv))
+    now = forward(tree, pairs, World(), state, row[-mj.nu :], np.zeros(mj.nv))
     kinematics, own = now.kinematics, now.kinematics.as_mujocos
     inertias = list(map(dynamics.spatial_inertia, tree.links, kinematics.poses))
     mass = [[now.mass.get((max(i, j), min(i, j)), 0.0) for j in range(mj.nv)] for i in range(mj.nv)]
     mass = np.array([own(column) for column in np.array([*map(own, np.array(mass, object))]).T])
     geoms = [Geom(tree, kinematics, geom) for geom in np.flatnonzero(mj.geom_bodyid)]
-    contacts = collide(tree, kinematics, pairs).contacts
+    contacts = collide(tree, kinematics, pairs, None).contacts
 
     def contact(_, each):
         place = each.point + kinematics.origin
@@ -56,7 +57,7 @@ def traced_stages(model, row):
         "friction": sums(constraints.joint_friction(mj, state.qvel), 2, row_of),
         "qacc": own(now.qacc),
     }
-    rows = [constraints.contact_constraints(mj, kinematics, each) for each in contacts]
+    rows = [constraints.contact_constraints(mj, kinematics, each, 1.0) for each in contacts]
     return found | {"contact_rows": sums(rows, 2, row_of)}
 
 

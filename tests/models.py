@@ -118,7 +118,7 @@ def visited(name, kind, count=400):
                 data.qvel = rng.normal(0, 2, mj.nv)
             for step in range(200):
                 if agent:
-                    data.ctrl = agent(robot.observe(data.qpos, data.qvel))
+                    data.ctrl = agent(as_gymnasium_sees(robot, data.qpos, data.qvel))
                 elif kind == "fallen":
                     data.ctrl = rng.uniform(-0.5, 0.5, mj.nu)
                 elif step % 30 == 0:
@@ -129,6 +129,11 @@ def visited(name, kind, count=400):
     states = np.array(rows[:count], np.float32)
     states[:, : robot.hidden_positions] = 0  # As in an episode, where each step starts there.
     return np.split(states, [model.state_size], axis=1)
+
+
+def as_gymnasium_sees(robot, qpos, qvel):
+    limit = robot.velocity_clip or np.inf
+    return np.r_[qpos[robot.hidden_positions :], np.clip(qvel, -limit, limit)]
 
 
 def in_mujoco(model, state, action):

@@ -9,11 +9,13 @@ from models import TREES, WALKERS, in_mujoco, model_named, visited
 
 from mocontrol.compiler.cpu import Target, optimised
 from mocontrol.compiler.tracer import Int, Pointer, trace
+from mocontrol.physics.step import Step
 from mocontrol.simulators.kernel.simd import SimdSimulator
+from mocontrol.tasks import task_of
 
 
 def assert_steps_agree(simulator, name, kind):
-    model, (states, actions) = simulator.model, visited(name, kind)
+    model, (states, actions) = simulator.task.model, visited(name, kind)
     ours, positions, feet, own_contacts = simulator.step_once(states, actions), [], [], 0
     floor = model.mj.geom("floor").id
     for state, action in zip(states, actions, strict=True):
@@ -30,7 +32,7 @@ def assert_steps_agree(simulator, name, kind):
 
 @pytest.mark.parametrize("name", [*WALKERS, "crawler", *TREES])
 def test_a_control_step_equals_mujocos(name):
-    simulator = SimdSimulator(model_named(name))
+    simulator = SimdSimulator(task_of(model_named(name)))
     kinds = ["fallen", "pressing", "walking"] if name in WALKERS else ["fallen", "pressing"]
     own_contacts = sum(assert_steps_agree(simulator, name, kind) for kind in kinds)
     if name == "hopper":
@@ -47,12 +49,14 @@ def test_code_for_older_cpus_runs_and_agrees(cpu, features, width):
         pytest.skip("this CPU is older still")
     target = Target(host.triple, cpu, features)
     assert target.width == width
-    assert_steps_agree(SimdSimulator(model_named("hopper"), target=target), "hopper", "walking")
+    assert_steps_agree(
+        SimdSimulator(task_of(model_named("hopper")), target=target), "hopper", "walking"
+    )
 
 
 def test_it_compiles_for_arm_neon():
     target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
-    step, machine = SimdSimulator(model_named("hopper")).step, target.machine()
+    step, machine = Step(model_named("hopper"), "always"), target.machine()
     source = str(trace(step.step_blocks, [Pointer, Int], target.width).module)
     assembly = machine.emit_assembly(optimised(source, machine))
     assert assembly.count("fmla\tv") > 100 and ".4s" in assembly

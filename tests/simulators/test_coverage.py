@@ -3,6 +3,7 @@
 import mujoco
 import numpy as np
 import pytest
+from conftest import task_for
 from models import in_mujoco, robot_of
 
 from mocontrol.controllers.network import Network
@@ -13,6 +14,7 @@ from mocontrol.simulators import choice
 from mocontrol.simulators.episodes import Request
 from mocontrol.simulators.kernel.native import NativeSimulator
 from mocontrol.simulators.kernel.simd import SimdSimulator
+from mocontrol.tasks import task_of
 
 XML = """
 <mujoco>
@@ -57,31 +59,29 @@ TENDON = '<tendon><fixed stiffness="3"><joint joint="hip" coef="1"/></fixed></te
     ],
 )
 def test_a_feature_that_is_not_covered_is_named(old, new, feature):
-    chosen = choice.for_search(
-        "simd", robot_of(XML.replace(old, new)), euler=False, stop_overturned=False
-    )
+    chosen = choice.for_search("simd", task_for(robot_of(XML.replace(old, new))))
     assert chosen.name == "mujoco" and isinstance(chosen.simulator, NativeSimulator)
     assert feature in chosen.notes[0]
 
 
 def test_the_four_robots_are_covered_with_nothing_left_out():
     for robot in PAPER_ROBOTS.values():
-        chosen = choice.for_deployment("brax", robot)
+        chosen = choice.for_deployment("brax", task_for(robot))
         assert isinstance(chosen.simulator, SimdSimulator) and not chosen.notes
 
 
 def test_humanoid_is_searched_on_simd_and_verified_by_its_own_solver():
-    searching = choice.for_search("simd", ROBOTS["humanoid"], euler=False, stop_overturned=True)
-    verifying = choice.for_deployment("simd", ROBOTS["humanoid"])
+    searching = choice.for_search("simd", task_for(ROBOTS["humanoid"]))
+    verifying = choice.for_deployment("simd", task_for(ROBOTS["humanoid"]))
     assert (searching.name, verifying.name) == ("simd", "mujoco")
     assert "stops early" in searching.notes[0] and "stops early" in verifying.notes[0]
 
 
 def test_a_fault_is_caught_by_the_comparison_before_a_run(monkeypatch):
     robot, right = robot_of(XML), dynamics.bias_forces
-    assert choice.for_deployment("simd", robot).name == "simd"
+    assert choice.for_deployment("simd", task_for(robot)).name == "simd"
     monkeypatch.setattr(dynamics, "bias_forces", lambda *arguments: right(*arguments) * 1.2)
-    chosen = choice.for_deployment("simd", robot)
+    chosen = choice.for_deployment("simd", task_for(robot))
     assert chosen.name == "mujoco" and "differs from MuJoCo" in chosen.notes[0]
 
 
@@ -90,7 +90,10 @@ def test_the_watch_misses_no_touch_that_is_not_computed(shape):
     model = Model(robot_of(XML.replace("capsule", shape), frame_skip=1, step_seconds=0.004))
     rng, states = np.random.default_rng(0), np.tile(model.rest, (600, 1))
     states[:, 2], states[:, 7:9] = 2, rng.normal([0, np.pi], [2, 0.6], (600, 2))
-    alarms, touches = SimdSimulator(model).step_once(states, np.zeros((600, 1)))["strayed"], []
+    alarms, touches = (
+        SimdSimulator(task_of(model)).step_once(states, np.zeros((600, 1)))["strayed"],
+        [],
+    )
     for state in states:
         data = in_mujoco(model, state, 0)
         mujoco.mj_forward(model.mj, data)
@@ -101,14 +104,16 @@ def test_the_watch_misses_no_touch_that_is_not_computed(shape):
 def test_verification_hands_an_episode_with_such_a_touch_to_mujoco():
     folding = XML.replace("capsule", "box").replace('0.06" pos="0.2 0 0"', '0.06" pos="0.3 0 0"')
     robot = robot_of(folding)
-    network = Network((robot.observations, 1), (0,) * robot.observations, (1,) * robot.observations)
+    network = Network((15, 1), (0,) * 15, (1,) * 15)
     genotypes = np.zeros((2, network.genes))
     genotypes[1, -1] = 1  # Swings the shin round, into the torso.
-    request = Request(genotypes, np.tile(Model(robot).rest, (2, 1)), 100, recorded=2)
-    searching = choice.for_search("simd", robot, euler=False, stop_overturned=False)
+    request = Request(
+        genotypes, task_for(robot).nominal(np.tile(Model(robot).rest, (2, 1))), 100, recorded=2
+    )
+    searching = choice.for_search("simd", task_for(robot))
     assert "leaves out the contacts of 1 pairs" in searching.notes[0]
     assert searching.simulator.run(network, request).strayed.tolist() == [False, True]
-    ours = choice.for_deployment("simd", robot).simulator.run(network, request)
-    theirs = NativeSimulator(Model(robot)).run(network, request)
+    ours = choice.for_deployment("simd", task_for(robot)).simulator.run(network, request)
+    theirs = NativeSimulator(task_for(robot)).run(network, request)
     assert not ours.fell.any()
     np.testing.assert_allclose(ours.final[:, 2:], theirs.final[:, 2:], atol=1e-2)
