@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import mocontrol
-from mocontrol import qd
+from mocontrol import qd, terms
 
 INTRODUCTION = """# Python reference
 
@@ -101,7 +101,7 @@ def _section(module: ModuleType) -> list[str]:
 
 
 def page() -> str:
-    parts = [INTRODUCTION.strip(), *_section(mocontrol), *_section(qd)]
+    parts = [INTRODUCTION.strip(), *_section(mocontrol), *_section(terms), *_section(qd)]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 

@@ -9,6 +9,7 @@ import mocontrol
 from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.robots import ROBOTS
 from mocontrol.settings.schema import Settings
+from mocontrol.settings.upgrades import upgraded
 from mocontrol.training.request import Request
 
 each_robot = pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
@@ -61,7 +62,7 @@ def test_its_settings_file_asks_for_the_run_that_made_it(robot):
     stored = mocontrol.load(robot).stored
     request = Request.check(ROBOTS[robot], {}, config=str(stored.path / "settings.toml"))
     recorded = stored.training["settings"]
-    assert request.settings(accelerator=False) == Settings(**recorded)
+    assert request.settings(accelerator=False) == Settings(**upgraded(recorded))
 
 
 @each_robot

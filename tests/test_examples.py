@@ -39,6 +39,7 @@ def test_own_problem_fills_every_cell_and_draws_the_fronts():
     assert Path("fronts.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_own_emitter_is_logged_kept_and_needed_to_resume():
     example = runpy.run_path(str(EXAMPLES / "own_emitter.py"))
     run = example["repertoire"].path

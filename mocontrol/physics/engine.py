@@ -140,8 +140,8 @@ class Engine:
         mj, data, model = self.mj, self.data, self.model
         for name, values in changes(model, self.intact, start).items():
             getattr(mj, name)[:] = values
-        if "load" in start:  # Or else MuJoCo may take the centre of mass for the body's origin.
-            mj.body_sameframe[1] = 0
+        if "load" in start:  # Or else MuJoCo may place things by the centre of mass, which moved.
+            mj.body_sameframe[1] = mj.geom_sameframe[mj.geom_bodyid == 1] = 0
         mujoco.mj_resetData(mj, data)
         data.qpos, data.qvel, data.act = start["qpos"], start["qvel"], start["act"]
         if self._field:

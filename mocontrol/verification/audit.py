@@ -1,4 +1,4 @@
-"""A last look at some picks in Gymnasium itself, which shares no code with the simulators."""
+"""A last look at some picks in Gymnasium itself, which shares no physics with `simd`."""
 
 from __future__ import annotations
 

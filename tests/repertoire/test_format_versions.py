@@ -61,6 +61,7 @@ def format_1_runs():
 
 
 @pytest.mark.parametrize(("robot", "run"), [("ant", "ant"), ("hopper", "pga-me")])
+@pytest.mark.slow
 def test_a_running_checkpoint_of_format_1_resumes(format_1_runs, robot, run):
     before = Path(run, "metrics.csv").read_text()
     resumed = mocontrol.train(robot, run, resume=True, progress=mocontrol.Progress())

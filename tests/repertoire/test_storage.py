@@ -73,9 +73,9 @@ def test_harm_to_any_file_is_reported_by_name(harm):
 
 def test_a_newer_format_asks_for_an_upgrade():
     save("r")
-    rewrite_manifest("r", format_version=3)
+    rewrite_manifest("r", format_version=99)
     with pytest.raises(
-        mocontrol.StorageError, match=r"manifest.json has format version 3.*Upgrade"
+        mocontrol.StorageError, match=r"manifest.json has format version 99.*Upgrade"
     ):
         mocontrol.load("r")
 

@@ -86,6 +86,7 @@ def test_it_refuses_scores_from_another_reference_point(tiny_run):
         compare_runs([Path("grid")])
 
 
+@pytest.mark.slow
 def test_a_grid_goes_on_where_it_stopped():
     arguments = (
         "grid",

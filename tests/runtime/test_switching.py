@@ -148,12 +148,14 @@ def test_the_posterior_trusts_trials_nearby_and_scales_the_prior_far_away():
 
 
 @pytest.mark.parametrize("leg", ["back_left", "back_right"])
+@pytest.mark.slow
 def test_adapting_finds_the_ant_that_does_not_need_the_dead_leg(leg):
     """Its fast gaits run on one diagonal pair or the other, and their descriptors are close."""
     ant = mocontrol.load("ant")
     assert ant.adapt(mocontrol.damage(ant.make_env(), disable=leg), trials=8).speed > 4
 
 
+@pytest.mark.slow
 def test_adapting_beats_keeping_the_fastest():
     result = json.loads(
         cli("adapt", "halfcheetah", "--weaken", "back=0.4", "--episodes", 3, "--json").stdout

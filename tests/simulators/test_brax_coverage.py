@@ -2,7 +2,7 @@
 
 import pytest
 from conftest import task_for
-from simd.models import robot_of
+from models import robot_of
 
 from mocontrol.simulators import choice
 from mocontrol.simulators.brax import mjx_fixes

@@ -13,6 +13,9 @@ from models import model_named, visited
 
 import mocontrol
 from mocontrol import Conditions
+from mocontrol.physics.ground import Ground
+from mocontrol.runtime.environments import RobotEnv
+from mocontrol.runtime.trials import run_episodes
 from mocontrol.simulators import choice
 from mocontrol.simulators.episodes import Request
 from mocontrol.simulators.kernel.native import NativeSimulator
@@ -36,7 +39,7 @@ def by_hand(model, world):
         mj.body_inertia[mj.body_weldid == link] *= factor
     mj.body_mass[1] += world["load"][0]
     mj.body_ipos[1] += world["load"][1:]
-    mj.body_sameframe[1] = 0
+    mj.body_sameframe[1] = mj.geom_sameframe[:] = 0
     mj.geom_friction[:, 0] *= world["friction"]
     mj.pair_friction[:, :2] *= world["friction"]
     for name in ("gainprm", "biasprm", "forcerange"):
@@ -123,8 +126,6 @@ def test_mujocos_height_field_is_the_ground_wherever_the_robot_goes():
     for _ in range(100):
         observation, *_ = env.step(agent(observation))
     model, data, state = env.unwrapped.model, env.unwrapped.data, env.unwrapped.episode.state
-    from mocontrol.physics.ground import Ground
-
     ground = Ground.of(loaded.stored.robot, state)
     level = ground.slope @ data.qpos[:2]
     assert np.hypot(*data.qpos[:2]) > 5 and np.hypot(*ground.slope) == pytest.approx(np.tan(0.05))
@@ -195,8 +196,6 @@ def test_a_run_in_conditions_measures_robustness_as_the_environment_does():
         export_size=3,
     )
     agent = min(found, key=lambda each: abs(each.robustness - 0.5))
-    from mocontrol.runtime.trials import run_episodes
-
     trials = run_episodes(agent, agent.make_env(conditions=conditions), range(20))
     assert agent.fall_rate == 0 and agent.robustness < 0.8
     assert agent.robustness == pytest.approx(np.mean([not each.fell for each in trials]), abs=0.3)
@@ -228,8 +227,6 @@ def test_mistakes_are_named(given, message):
 
 
 def test_damage_reaches_force_limits_and_pairs():
-    from mocontrol.runtime.environments import RobotEnv
-
     robot = model_named("tree2").robot
     seen = []
     for changes in ({}, {"weaken": dict.fromkeys(robot.motors, 0.5), "friction": 0.1}):

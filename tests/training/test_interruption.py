@@ -74,6 +74,7 @@ def assert_same(run, unbroken, exported_once=True):
     assert [path.name for path in Path(run, "checkpoints").glob("[0.]*")] == ["000000004"]
 
 
+@pytest.mark.slow
 def test_sigkill_before_and_during_checkpoints_and_during_export(unbroken):
     moments = [
         {"target": "logs.Logs, 'append'", "when": "True"},
@@ -90,6 +91,7 @@ def test_sigkill_before_and_during_checkpoints_and_during_export(unbroken):
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+@pytest.mark.slow
 def test_a_signal_saves_and_prints_how_to_go_on(name, unbroken):
     result = sabotaged(
         *flags(**GENETIC), **THIRD_ROW, action=f"os.kill(os.getpid(), signal.{name})"

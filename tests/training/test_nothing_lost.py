@@ -68,6 +68,7 @@ def test_finish_verifies_a_finished_run_again():
     assert again.pick(1).episodes == 12
 
 
+@pytest.mark.slow
 def test_figures_that_gymnasium_refutes_are_measured_again_there(monkeypatch):
     honest = SimdSimulator.run
 

@@ -76,6 +76,7 @@ def test_every_algorithm_exports_a_repertoire_that_deploys(algo):
     assert_deploys(repertoire)
 
 
+@pytest.mark.slow
 def test_a_run_with_every_emitter_resumes_exactly():
     train_tiny("hopper", "whole", **EVERY_EMITTER)
     train_tiny("hopper", "parts", **EVERY_EMITTER | {"iterations": 2})

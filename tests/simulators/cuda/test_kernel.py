@@ -53,6 +53,7 @@ def controllers(name):
 
 @pytest.mark.parametrize("name", ["ant", "hopper", "crawler"])
 @pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
+@pytest.mark.slow
 def test_whole_episodes_assemble(name, architecture):
     task, network, _ = controllers(name)
     code = episodes_ptx(Packing(Ledger(task), network, 32), Step(task.model, "always"))

@@ -84,6 +84,7 @@ def test_bundled_controllers_make_their_printed_speeds(machine, robot):
     assert error < 1e-5 and speeds == pytest.approx(printed, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_run_moves_from_the_cpu_to_a_gpu_and_back(machine):
     train_tiny("hopper", "run", **SETTINGS | {"iterations": 2})
     more = "train", "hopper", "--out", "run", "--resume", "--iterations", 3, "--simulator", "cuda"
@@ -101,6 +102,7 @@ def assert_same_members(*runs):
     np.testing.assert_allclose(*saved, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_two_processes_share_the_episodes():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
