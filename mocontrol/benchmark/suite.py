@@ -86,7 +86,6 @@ def _measurements(
     purpose = Purpose(
         task=task_of(Model(unfalling(robot))),
         network=network,
-        watch="control steps",
         devices=machine.own_accelerators[:1],
     )
     # On a CPU, MJX would take many minutes over one iteration.

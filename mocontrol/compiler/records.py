@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from mocontrol.compiler.numbers import Number, is_constant
+from mocontrol.compiler.numbers import Mask, Number, Vector, flag, is_constant, vector, where
 from mocontrol.compiler.tracer import (
     Int,
     Pointer,
@@ -17,6 +17,7 @@ from mocontrol.compiler.tracer import (
     lane_count,
     loop,
     scratch,
+    when,
 )
 
 
@@ -31,7 +32,28 @@ def look_up(table: Any, index: Int) -> Any:
 
 
 def look_up_int(table: Any, index: Int) -> Int:
-    return (constant_array(np.asarray(table, np.int64)) + index * 2).load_int()
+    """The same for whole numbers that are not negative."""
+    table = np.asarray(table, np.min_scalar_type(np.max(table)))
+    return constant_array(table).load_unsigned(index, table.itemsize)
+
+
+def in_each_lane(wanted: Mask, given: Vector, function: Callable[[Vector], Vector]) -> Vector:
+    """`function` of one lane's numbers at a time, so that it can branch and index by them.
+
+    The lanes that are not `wanted` get zeros.
+    """
+    inputs = scratch(len(given) + 1)
+    for row, x in enumerate([*given, flag(wanted)]):
+        inputs[row] = x
+    with loop(lane_count()) as each:
+        *own, asked = ((inputs.row(row) + each.index).load(1) for row in range(len(given) + 1))
+        with when((asked > 0).any()):
+            results = function(vector(own))
+            outputs = scratch(results.size)
+            for row, x in enumerate(results.flat):
+                (outputs.row(row) + each.index).store(x)
+    found = vector(where(wanted, outputs[row], 0.0) for row in range(results.size))
+    return found.reshape(results.shape)
 
 
 class _Column:

@@ -37,6 +37,7 @@ class Trace:
             kind(value) for kind, value in zip(kinds, function.args, strict=True)
         )
         self.scratch_floats = 0
+        self.tables: dict[bytes, ir.GlobalVariable] = {}
         self._constants: dict[tuple[float, int], ir.Value] = {}
 
     def constant(self, value: float, width: int) -> ir.Value:
@@ -95,6 +96,14 @@ class Floats(Varying):
     def compare(self, name: str, other: Number) -> Lanes:
         return Lanes(builder().fcmp_ordered(_COMPARISONS[name], *_vectors(self, other)))
 
+    def like(self, value: float) -> Floats:
+        """A constant of the same width."""
+        return Floats(_trace.get().constant(value, self.width))
+
+    def whole(self) -> Int:
+        """The first float, rounded toward zero."""
+        return Int(builder().fptosi(builder().extract_element(self.value, _INT(0)), _INT))
+
     def spread(self, width: int) -> Floats:
         """The first float, `width` times."""
         firsts = ir.Constant(ir.VectorType(ir.IntType(32), width), None)
@@ -150,6 +159,9 @@ class Int:
     def __add__(self, other: Int | int) -> Int:
         return Int(builder().add(self.value, _integer(other)))
 
+    def __sub__(self, other: Int | int) -> Int:
+        return Int(builder().sub(self.value, _integer(other)))
+
     def __mul__(self, other: Int | int) -> Int:
         return Int(builder().mul(self.value, _integer(other)))
 
@@ -204,6 +216,12 @@ class Pointer:
     def load_int(self) -> Int:
         return Int(builder().load(self.value, align=4, typ=_INT))
 
+    def load_unsigned(self, index: Int, size: int) -> Int:
+        """From an array of whole numbers of `size` bytes."""
+        kind = ir.IntType(8 * size)
+        place = builder().gep(self.value, [index.value], source_etype=kind)
+        return Int(builder().zext(builder().load(place, align=size, typ=kind), _INT))
+
     def store_int(self, x: Int | int) -> None:
         builder().store(_integer(x), self.value, align=4)
 
@@ -227,13 +245,16 @@ def scratch(rows: int) -> Pointer:
 
 
 def constant_array(values: np.ndarray) -> Pointer:
-    """Read-only memory that holds `values`, which are float32 or int64."""
-    module, data = _trace.get().module, bytearray(values.tobytes())
-    kind = ir.ArrayType(ir.IntType(8), len(data))
-    array = ir.GlobalVariable(module, kind, module.get_unique_name("table"))
-    array.initializer, array.global_constant = ir.Constant(kind, data), True
-    array.linkage, array.align = "private", 8
-    return Pointer(builder().inttoptr(builder().ptrtoint(array, _INT), _POINTER))
+    """Read-only memory that holds `values`."""
+    written, data = _trace.get(), values.tobytes()
+    if data not in written.tables:
+        kind, module = ir.ArrayType(ir.IntType(8), len(data)), written.module
+        array = written.tables[data] = ir.GlobalVariable(
+            module, kind, module.get_unique_name("table")
+        )
+        array.initializer, array.global_constant = ir.Constant(kind, bytearray(data)), True
+        array.linkage, array.align = "private", 8
+    return Pointer(builder().inttoptr(builder().ptrtoint(written.tables[data], _INT), _POINTER))
 
 
 class Variable:

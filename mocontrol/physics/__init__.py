@@ -6,6 +6,7 @@
 - `kinematics`, `dynamics`, `actuation`, `shapes`, `collision`, `constraints`, `costs`, `solver`,
   `integrators`: a step, in the order of MuJoCo's computation chapter. `forward` and `step`
   put them together.
+- `hulls`, `separation`: meshes, and the distance between convex shapes.
 - `clearance`: a watch on the collisions that are not computed.
 - `engine`: the same control step, taken by MuJoCo itself.
 """

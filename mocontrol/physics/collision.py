@@ -132,13 +132,13 @@ def _floor_contacts(
         else:
             centre = geom.point([0, 0, 0])
             with when(floor.within(tree.mj.geom_rbound[pair.second] + pair.margin, centre).any()):
-                plane = floor.under(centre)
-                for low in low_points(geom):
-                    add(pair, low, *plane)
+                level, normal = floor.under(centre)
+                for low in low_points(geom, normal, level + pair.margin):
+                    add(pair, low, level, normal)
     return Contacts(pairs[0].surface, dofs, records)
 
 
-def close_pairs(
+def _close_pairs(
     mj: mujoco.MjModel, pairs: list[Pair], describe: Callable[[int], dict[str, Any]]
 ) -> Iterator[tuple[Int, Record, Record]]:
     """A traced loop over the pairs whose bounding spheres meet in some lane.
@@ -173,7 +173,7 @@ def _self_contacts(tree: Tree, kinematics: Kinematics, pairs: list[Pair]) -> Con
         row[_chain(tree, pair.first)] -= 1
     dofs = np.flatnonzero(signs.any(0)).tolist()
     radii = mj.geom_size[[(pair.first, pair.second) for pair in pairs], 0]
-    for at, a, b in close_pairs(mj, pairs, segment):
+    for at, a, b in _close_pairs(mj, pairs, segment):
         on_a, on_b = nearest_points(a.centre, a.half, b.centre, b.half)
         distance = traced(sqrt((on_b - on_a) @ (on_b - on_a)) - look_up(radii.sum(1), at))
         depth = distance - look_up([pair.margin for pair in pairs], at)

@@ -153,6 +153,9 @@ def _contacts(mj: mujoco.MjModel) -> list[str]:
     return _present(
         {
             "terrain or obstacles": fixed & ~planes,
+            "signed distance fields": ~np.isin(mj.geom_type[geoms], [*ON_THE_FLOOR])
+            & ~fixed
+            & ~planes,
             "a plane that is not a level floor": planes & ~(fixed & level),
             "a solimp power that is not a whole number up to 8": ~np.isin(
                 powers.round(9), range(1, 9)
@@ -185,8 +188,4 @@ class Pairs:
         pairs, kinds = collision_pairs(mj), mj.geom_type
         own = [pair for pair in pairs if not pair.with_floor]
         simple = all(np.isin(kinds[[pair.first, pair.second]], ON_EACH_OTHER).all() for pair in own)
-        split = cls([], [])
-        for pair in pairs:
-            known = kinds[pair.second] in ON_THE_FLOOR if pair.with_floor else simple
-            (split.computed if known else split.watched).append(pair)
-        return split
+        return cls(pairs, []) if simple else cls([pair for pair in pairs if pair.with_floor], own)

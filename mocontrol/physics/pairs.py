@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import mujoco
 import numpy as np
 
-PLANE, SPHERE, CAPSULE, ELLIPSOID, CYLINDER, BOX = (
+PLANE, SPHERE, CAPSULE, ELLIPSOID, CYLINDER, BOX, MESH = (
     int(getattr(mujoco.mjtGeom, f"mjGEOM_{kind}"))
-    for kind in ("PLANE", "SPHERE", "CAPSULE", "ELLIPSOID", "CYLINDER", "BOX")
+    for kind in ("PLANE", "SPHERE", "CAPSULE", "ELLIPSOID", "CYLINDER", "BOX", "MESH")
 )
 
 
@@ -48,7 +48,7 @@ def collision_pairs(mj: mujoco.MjModel) -> list[Pair]:
             margin=float(mj.pair_margin[at]),
             surface=Surface(
                 condim=int(mj.pair_dim[at]),
-                friction=tuple(mj.pair_friction[at]),
+                friction=tuple(np.maximum(mj.pair_friction[at], mujoco.mjMINMU)),
                 solref=tuple(mj.pair_solref[at]),
                 solimp=tuple(mj.pair_solimp[at]),
             ),

@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from mocontrol.compiler.functions import clip, nonzero
-from mocontrol.compiler.numbers import Mask, Number, Vector, is_constant, vector, where
-from mocontrol.compiler.tracer import traced
+from mocontrol.compiler.numbers import Mask, Number, Vector, is_constant, sqrt, vector, where
+from mocontrol.compiler.records import in_each_lane
+from mocontrol.compiler.tracer import Int, Variables, traced, when
 from mocontrol.physics.algebra import cross, unit
 from mocontrol.physics.ground import STEEPEST, Ground
 from mocontrol.physics.kinematics import Kinematics
-from mocontrol.physics.pairs import BOX, CAPSULE, CYLINDER, SPHERE
+from mocontrol.physics.pairs import BOX, CAPSULE, CYLINDER, ELLIPSOID, MESH, SPHERE
 from mocontrol.physics.tree import Tree
 
-ON_THE_FLOOR = {SPHERE: 1, CAPSULE: 2, CYLINDER: 4, BOX: 8}
+ON_THE_FLOOR = {SPHERE: 1, CAPSULE: 2, ELLIPSOID: 1, CYLINDER: 4, BOX: 8, MESH: 4}
 """The shapes whose contacts with the floor are computed, and how many `low_points` each has."""
 
 ON_EACH_OTHER = (SPHERE, CAPSULE)
@@ -34,7 +35,7 @@ class Geom:
         link = tree.link_of(tree.mj.geom_bodyid[geom])
         assert link is not None
         self.kind, self.size = int(tree.mj.geom_type[geom]), tree.mj.geom_size[geom]
-        self._pose = kinematics.poses[link]
+        self._tree, self._index, self._pose = tree, geom, kinematics.poses[link]
         self._centre = tree.reference.geom_xpos[geom]
         self._axes = tree.reference.geom_xmat[geom].reshape(3, 3)
 
@@ -43,6 +44,21 @@ class Geom:
 
     def direction(self, local: np.ndarray | list[float]) -> Vector:
         return self._pose.rotation @ (self._axes @ local)
+
+    def local(self, direction: Vector) -> Vector:
+        """In its own frame."""
+        return direction @ self._pose.rotation @ self._axes
+
+    def footprint(self, down: Vector, depth: Number) -> Vector:
+        """A mesh's `Hulls.footprint`, where it may reach `depth` below its centre. Else zeros."""
+        mj, hulls, local = self._tree.mj, self._tree.hulls, self.local(down)
+        middle, halves = mj.geom_aabb[self._index].reshape(2, 3)
+        mesh = Int(hulls.meshes.index(mj.geom_dataid[self._index]))
+        near = traced(local @ middle + abs(local) @ halves) > depth
+        points = Variables([0.0] * 12)
+        with when(near.any()):
+            points.set(in_each_lane(near, local, lambda way: hulls.footprint(mesh, way)).ravel())
+        return points.get().reshape(4, 3)
 
 
 class Floor:
@@ -81,7 +97,8 @@ class LowPoint:
     """The lanes in which it can touch at all. `None` is all."""
 
 
-def low_points(geom: Geom) -> Iterator[LowPoint]:
+def low_points(geom: Geom, normal: Vector = UP, level: Number = 0.0) -> Iterator[LowPoint]:
+    """A mesh or an ellipsoid needs the plane that it touches at: its normal, and its level."""
     if geom.kind == SPHERE:
         yield LowPoint(geom.point([0, 0, 0]), geom.size[0])
     elif geom.kind == CAPSULE:
@@ -93,6 +110,13 @@ def low_points(geom: Geom) -> Iterator[LowPoint]:
             rise = geom.direction(corner)[2]
             if not is_constant(rise) or rise <= 0:
                 yield LowPoint(geom.point(corner), counts=None if is_constant(rise) else rise < 0)
+    elif geom.kind == ELLIPSOID:
+        stretched = geom.local(-normal) * geom.size
+        yield LowPoint(geom.point(stretched * geom.size * (1 / sqrt(stretched @ stretched))))
+    elif geom.kind == MESH:
+        centre = geom.point([0, 0, 0])
+        for offset in map(geom.direction, geom.footprint(-normal, centre @ normal - level)):
+            yield LowPoint(centre + offset, counts=offset @ normal < 0)
     else:
         yield from _cylinder_points(geom)
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Literal
 
 from mocontrol.compiler.functions import clip, maximum, minimum
 from mocontrol.compiler.numbers import Fields, Number, Vector, vector
 from mocontrol.compiler.tracer import Int, Pointer, Variable, Variables, loop
 from mocontrol.physics.actuation import Motors, State
-from mocontrol.physics.clearance import may_touch
+from mocontrol.physics.clearance import Watch
 from mocontrol.physics.coverage import Pairs
 from mocontrol.physics.forward import Forward, forward
 from mocontrol.physics.integrators import integrate
@@ -18,9 +17,6 @@ from mocontrol.physics.shapes import Geom
 from mocontrol.physics.tree import Tree
 from mocontrol.physics.world import World, block_layout
 from mocontrol.robots.model import Model
-
-Watch = Literal["always", "control steps"]
-"""When the pairs that are not computed are checked: at every stage of the physics, or after it."""
 
 
 def controls(fields: Fields, first: Number, count: int) -> Vector:
@@ -54,8 +50,8 @@ class Meter:
 class Step:
     """Its methods are traced, and step blocks of `layout` in place. See `block_layout`."""
 
-    def __init__(self, model: Model, watch: Watch, varied: Collection[str] = ()) -> None:
-        self._model, self._watch = model, watch
+    def __init__(self, model: Model, varied: Collection[str] = ()) -> None:
+        self._model = model
         self._tree, self._pairs = Tree(model.mj), Pairs.of(model.mj)
         self.layout = block_layout(model, varied)
 
@@ -70,13 +66,11 @@ class Step:
         guess, feet = Variables(given["guess"]), Variables([0.0] * 3 * len(robot.feet))
         on_floor = Variables([0.0] * (len(robot.feet) + 1))
         strayed, steps, meter = Variable(0.0), Variable(0.0), Meter(self._model, tree.motors, given)
+        if watch := self._pairs.watched and Watch(tree, self._pairs.watched):
+            watch.forget(given["begun"][0] < 0.5)
 
         def current() -> State:
             return State(*(part.get() for part in parts))
-
-        def watch(kinematics: Kinematics) -> None:
-            alarm = may_touch(tree, kinematics, self._pairs.watched, world.ground)
-            strayed.set(maximum(strayed.get(), alarm))
 
         def accelerate(state: State) -> Forward:
             ctrl = controls(given, steps.get(), 1)
@@ -84,8 +78,8 @@ class Step:
             guess.set(now.qacc)
             on_floor.set(self._feet_and_rest(now.on_floor))
             feet.set(self._places_of_feet(now.kinematics))
-            if self._watch == "always":
-                watch(now.kinematics)
+            if watch:
+                strayed.set(maximum(strayed.get(), watch.touches(now.kinematics)))
             return now
 
         with loop(robot.power_intervals):
@@ -95,13 +89,11 @@ class Step:
                     part.set(values)
                 steps.add(1.0)
             meter.add(before, current())
-        state = current()
-        if self._watch == "control steps":
-            watch(Kinematics(tree, state.qpos, state.qvel))
         *contacts, stumbled = on_floor.get()
         self.layout.store(
             block,
-            **state._asdict(),
+            **current()._asdict(),
+            begun=[1.0],
             guess=guess.get(),
             contacts=contacts,
             stumbled=[stumbled],

@@ -7,11 +7,14 @@ away from that pose, so no constant rotation is left to multiply by.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import mujoco
 import numpy as np
 
 from mocontrol.physics.actuation import Motors
+from mocontrol.physics.hulls import Hulls
+from mocontrol.physics.pairs import MESH, collision_pairs
 
 FREE, SLIDE, HINGE = (
     int(getattr(mujoco.mjtJoint, f"mjJNT_{kind}")) for kind in ("FREE", "SLIDE", "HINGE")
@@ -55,6 +58,12 @@ class Tree:
             self.links.append(self._link(head))
         self.motors = Motors(mj)
         self.floating = self.links[0].joints[0].kind == FREE
+
+    @cached_property
+    def hulls(self) -> Hulls:
+        """Of the meshes that can collide."""
+        ends = [geom for pair in collision_pairs(self.mj) for geom in (pair.first, pair.second)]
+        return Hulls(self.mj, [geom for geom in ends if self.mj.geom_type[geom] == MESH])
 
     def link_of(self, body: int) -> int | None:
         """`None` for a body that is fixed to the world."""

@@ -66,7 +66,7 @@ def block_layout(model: Model, varied: Collection[str]) -> Layout:
     | `begun` | 0 at an episode's first step. A physics that keeps a state of its own sets it. |
     | `contacts`, `stumbled` | 1 for each foot on the floor, and if anything else is. |
     | `feet` | Where each foot's last geom is: x, y and z. |
-    | `strayed` | 1 if a pair may have touched whose contact is not computed. |
+    | `strayed` | 1 if a pair touched whose contact is not computed. |
     | `power`, `torque` | The motors' mean power, and the largest torque at a joint. |
 
     `contacts` and `feet` are as MuJoCo's data has them afterwards: from the last physics step.

@@ -11,7 +11,6 @@ from typing import Any
 from mocontrol.controllers.network import Network
 from mocontrol.errors import MocontrolError, first_line, out_of_memory
 from mocontrol.physics.coverage import Pairs, converges, uncovered
-from mocontrol.physics.step import Watch
 from mocontrol.robots.model import Model
 from mocontrol.simulators import parity, usable_cores
 from mocontrol.simulators.brax.simplified import simplified
@@ -65,7 +64,6 @@ class Purpose:
     task: Task
     network: Network
     stop_tilt: float = math.inf
-    watch: Watch = "always"
     episodes: int = 0
     devices: Sequence[Any] = ()
 
@@ -75,7 +73,7 @@ class Purpose:
 
     def simd(self) -> Checked:
         notes = self._traced_coverage()
-        simulator = SimdSimulator(self.task, stop_tilt=self.stop_tilt, watch=self.watch)
+        simulator = SimdSimulator(self.task, stop_tilt=self.stop_tilt)
         episodes = min(self.episodes, EPISODES_PER_CORE * usable_cores())
         trial = Trial(self.task, self.network, episodes)
         return Checked("simd", simulator, _error(trial, simulator, parity.TOLERANCE), trial, notes)
@@ -92,7 +90,6 @@ class Purpose:
                 self.network,
                 self.devices,
                 stop_tilt=self.stop_tilt,
-                watch=self.watch,
             )
             trial = Trial(self.task, self.network, self.episodes, self.devices)
             error = _error(trial, simulator, parity.TOLERANCE)
@@ -137,10 +134,7 @@ class Purpose:
         mj, notes = self.model.mj, []
         if missing := uncovered(mj):
             raise Unfit(f"does not cover {', '.join(missing)}")
-        feet = {geom for foot in self.model.foot_geoms for geom in foot}
         if watched := Pairs.of(mj).watched:
-            if any(pair.with_floor and pair.second in feet for pair in watched):
-                raise Unfit("does not cover feet that are meshes or ellipsoids")
             notes.append(
                 f"The search leaves out the contacts of {len(watched)} pairs of geoms, such as "
                 "boxes against each other. It counts such a touch as a fall. Verification has "
@@ -162,7 +156,7 @@ def _solver_notes(model: Model) -> list[str]:
 def _error(trial: Trial, simulator: Simulator, tolerance: float) -> float:
     error = trial.error(simulator)
     if error is None:
-        raise Unfit("cannot tell that this robot's parts are clear of each other")
+        raise Unfit("leaves out contacts between this robot's parts, which nearly always touch")
     if error > tolerance:
         raise Differs(f"differs from MuJoCo on this model, by {error:.1g} in one step")
     return error

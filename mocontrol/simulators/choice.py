@@ -64,7 +64,6 @@ def for_search(
         task=task,
         network=network or _linear(task),
         stop_tilt=stop_tilt,
-        watch="control steps",
         episodes=episodes,
         devices=devices,
     )

@@ -56,7 +56,7 @@ def test_code_for_older_cpus_runs_and_agrees(cpu, features, width):
 
 def test_it_compiles_for_arm_neon():
     target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
-    step, machine = Step(model_named("hopper"), "always"), target.machine()
+    step, machine = Step(model_named("hopper")), target.machine()
     source = str(trace(step.step_blocks, [Pointer, Int], target.width).module)
     assembly = machine.emit_assembly(optimised(source, machine))
     assert assembly.count("fmla\tv") > 100 and ".4s" in assembly

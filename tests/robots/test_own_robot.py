@@ -29,7 +29,9 @@ def edit(path, old, new):
 
 
 @pytest.mark.filterwarnings("ignore:.*infinity")
-@pytest.mark.parametrize("simulator", ["simd", "mujoco", pytest.param("brax", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "simulator", ["simd", "mujoco", pytest.param("brax", marks=pytest.mark.slow)]
+)
 def test_it_trains_and_deploys_without_its_source_files(crawler, simulator):
     train_tiny(crawler, "run", simulator=simulator, algo="mome", iterations=2)
     shutil.rmtree("mine")

@@ -16,7 +16,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 import mocontrol.simulators.pytree  # noqa: F401
 from mocontrol.compiler import ptx
 from mocontrol.controllers.network import Network
-from mocontrol.physics.step import Step, Watch
+from mocontrol.physics.step import Step
 from mocontrol.simulators.episodes import Episodes, Request
 from mocontrol.simulators.kernel.cuda_driver import WARP, Gpu
 from mocontrol.simulators.kernel.job import ARGUMENTS, WRITTEN, Job, Packing
@@ -51,13 +51,12 @@ class CudaSimulator:
         devices: Sequence[Any],
         *,
         stop_tilt: float = math.inf,
-        watch: Watch = "always",
     ) -> None:
         self.task, self._ledger = task, Ledger(task, stop_tilt)
         self._gpus = {device: Gpu(device.local_hardware_id) for device in devices}
         # The threads of a warp then read each gene of their controllers from one line of memory.
         self._packing = packing = Packing(self._ledger, network, interleaved=WARP)
-        code = episodes_ptx(packing, Step(task.model, watch, task.worlds.varied))
+        code = episodes_ptx(packing, Step(task.model, task.worlds.varied))
         self._kernels = {device: gpu.load(code) for device, gpu in self._gpus.items()}
         self._pack = jax.jit(self._packed, static_argnums=1)
         self._unpack = jax.jit(self._unpacked, static_argnums=1)

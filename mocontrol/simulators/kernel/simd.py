@@ -8,13 +8,13 @@ import numpy as np
 
 from mocontrol.compiler.cpu import Kernel, Target, aligned_zeros
 from mocontrol.compiler.tracer import Int, Pointer
-from mocontrol.physics.step import Step, Watch
+from mocontrol.physics.step import Step
 from mocontrol.simulators.kernel.threads import Episodic, Threaded
 from mocontrol.tasks import Task
 
 
 class SimdSimulator(Threaded):
-    """An episode in which a watched pair may have touched ends there, and is marked `strayed`."""
+    """An episode in which a watched pair touches ends there, and is marked `strayed`."""
 
     def __init__(
         self,
@@ -22,11 +22,10 @@ class SimdSimulator(Threaded):
         *,
         stop_tilt: float = math.inf,
         cores: int = 0,
-        watch: Watch = "always",
         target: Target | None = None,
     ) -> None:
         super().__init__(task, stop_tilt=stop_tilt, cores=cores, target=target)
-        step = Step(task.model, watch, task.worlds.varied)
+        step = Step(task.model, task.worlds.varied)
         self.step_kernel = Kernel(step.step_blocks, [Pointer, Int], self.target)
 
     def _work(self, episodes: Episodic) -> None:

@@ -56,7 +56,7 @@ def controllers(name):
 @pytest.mark.slow
 def test_whole_episodes_assemble(name, architecture):
     task, network, _ = controllers(name)
-    code = episodes_ptx(Packing(Ledger(task), network, 32), Step(task.model, "always"))
+    code = episodes_ptx(Packing(Ledger(task), network, 32), Step(task.model))
     assert b".extern" not in code and not re.search(rb"\.f64|\bcall\b", code)
     Path("kernel.ptx").write_bytes(code)
     files = importlib.metadata.files("nvidia-cuda-nvcc-cu12")
