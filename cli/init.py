@@ -10,7 +10,9 @@ from . import options
 
 
 def init(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="An MJCF file, such as scene.xml.")],
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="An MJCF or URDF file, such as scene.xml.")
+    ],
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Ends in .toml. Default: ./NAME.toml.")
     ] = None,

@@ -1,6 +1,7 @@
 """Models and states to hold the simulator to MuJoCo with."""
 
 import functools
+import itertools
 from dataclasses import replace
 
 import mujoco
@@ -16,13 +17,29 @@ from mocontrol.robots.model import Model, no_mujoco_warnings
 
 WALKERS = ("ant", "halfcheetah", "hopper", "walker2d")
 TREES = tuple(f"tree{seed}" for seed in range(6))
+MESH_TREE = "tree6"
+
+
+def _meshes():
+    """One of triangles, and one with faces of four and of eleven corners."""
+    rng = np.random.default_rng(0)
+    pebble, around = rng.normal(size=(200, 3)), np.sort(rng.uniform(0, 2 * np.pi, 11))
+    pebble *= [0.09, 0.06, 0.05] / np.linalg.norm(pebble, axis=1, keepdims=True)
+    drum = [[0.1 * np.cos(x), 0.08 * np.sin(x), z] for x in around for z in (-0.03, 0.03)]
+    vertices = (" ".join(map(str, np.ravel(points))) for points in (pebble, drum))
+    return '<asset><mesh name="pebble" vertex="{}"/><mesh name="drum" vertex="{}"/></asset>'.format(
+        *vertices
+    )
+
+
+MESHES = _meshes()
 
 
 @functools.cache
 def model_named(name):
     if name == "crawler":
         return Model(read_robot(ROOT / "examples" / "crawler.toml"))
-    return Model(random_tree(int(name[4:])) if name in TREES else ROBOTS[name])
+    return Model(random_tree(int(name[4:])) if name.startswith("tree") else ROBOTS[name])
 
 
 def robot_of(xml, **changes):
@@ -49,13 +66,17 @@ def random_tree(seed):
     rng, motors = np.random.default_rng(seed), []
     round_only = seed % 2  # Such a robot also collides with itself.
 
+    meshes = [f'type="mesh" mesh="{name}"' for name in ("pebble", "drum")]
+    curved = itertools.cycle([*meshes, 'type="ellipsoid"'])
+
     def numbers(low, high, count=1):
         return " ".join(f"{x:.3f}" for x in rng.uniform(low, high, count))
 
     def geom(name=""):
         shape = rng.choice(["sphere", "capsule"] if round_only else ["capsule", "box", "cylinder"])
+        shape = next(curved) if seed == 6 else f'type="{shape}"'
         return (
-            f'<geom name="{name}" type="{shape}" size="{numbers(0.04, 0.1, 3)}" '
+            f'<geom name="{name}" {shape} size="{numbers(0.04, 0.1, 3)}" '
             f'pos="{numbers(-0.1, 0.1, 3)}" euler="{numbers(-90, 90, 3)}" '
             f'conaffinity="{round_only}" condim="{rng.choice([1, 3, 4, 6])}" '
             f'friction="{numbers(0.4, 1.2)} {numbers(0.01, 0.05, 2)}" solmix="{numbers(0.5, 2)}" '
@@ -91,6 +112,7 @@ def random_tree(seed):
       <option timestep="0.004" integrator="{["Euler", "RK4", "implicitfast"][seed % 3]}"
               cone="{"elliptic" if seed >= 3 else "pyramidal"}" impratio="{1 + seed % 4}"
               tolerance="1e-12"/>
+      {MESHES * (seed == 6)}
       <worldbody>
         <geom name="floor" type="plane" size="0 0 1"/>
         <body pos="0 0 0.5" euler="10 20 30"><freejoint/>{geom("foot")}{limbs}</body>

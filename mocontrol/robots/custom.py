@@ -1,9 +1,9 @@
-"""A user's robot, from a TOML file that names an MJCF model, its feet and a health rule."""
+"""A user's robot, from a robot file and the model that it names."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,45 +11,18 @@ import mujoco
 import numpy as np
 
 from mocontrol.errors import InputError, unknown
-from mocontrol.robots import mjcf, scene
-from mocontrol.robots.feet import resolve_feet, stature
+from mocontrol.robots import form, mjcf, scene, urdf
+from mocontrol.robots.feet import clearances, resolve_feet, stature
+from mocontrol.robots.file import Gains, RobotFile, checked
 from mocontrol.robots.model import compile_spec
-from mocontrol.robots.motors import REACH, Pd, motor_names, scale_actions
+from mocontrol.robots.motors import check_motors, motor_names, named_motors, servos, tune_motors
 from mocontrol.robots.robot import CUSTOM_ENV_ID, Robot
-from mocontrol.robots.walkers import PAPER_ROBOTS, canonical
-from mocontrol.text import identifier, number, read_toml, whole_number
+from mocontrol.text import read_toml
 
-MAX_FEET = 16
+MOST_NOISE, NOISE_SHARE = 0.02, 0.08
+"""On the start state, by default. For a small robot it is this share of its stature in m."""
 
-_KEYS = {
-    "": (
-        "name",
-        "model",
-        "floor",
-        "scenery",
-        "turn",
-        "frame_skip",
-        "reset_noise",
-        "start_keyframe",
-        "actions",
-        "reach",
-        "energy",
-        "pd",
-        "feet",
-        "legs",
-        "health",
-    ),
-    "health": ("min_height", "max_height", "max_tilt", "feet_only"),
-    "pd": ("stiffness", "damping"),
-}
-_EXAMPLES = {
-    "feet": 'left = "left_foot_geom"',
-    "legs": 'left = ["left_hip", "left_knee"]',
-    "health": "min_height = 0.2",
-    "pd": "stiffness = 40",
-}
-
-Values = dict[str, Any]
+_OWN_KEYFRAME = "start pose"
 
 
 def read_robot(path: Path) -> Robot:
@@ -61,116 +34,134 @@ def read_robot(path: Path) -> Robot:
         raise InputError(f"{path}: {error}") from error
 
 
-def robot_from(values: Values, folder: Path) -> Robot:
+def robot_from(values: dict[str, Any], folder: Path) -> Robot:
     """From the contents of a robot file that is in `folder`."""
-    _check_keys(values)
-    path = folder / values["model"].replace("\\", "/")
-    spec = mjcf.read_model(path)
-    with mjcf.loading(path):
-        floor, _ = scene.floor_of(spec, values.get("floor"))
-        turn = number(values.get("turn", 0), "turn", -360, 360)
-        spec = scene.arranged(spec, floor, keep_scenery=_flag(values, "scenery", True), turn=turn)
-        feet = resolve_feet(spec, values["feet"], floor)
-        about_pose = _scale_actions(spec, values)
+    file = checked(values)
+    return built(file, mjcf.read_model(folder / file.model.replace("\\", "/")))
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A model in form, on its floor, in its start pose. Its motors are still its own."""
+
+    spec: mujoco.MjSpec
+    mj: mujoco.MjModel
+    floor: str
+    keyframe: str | None
+    pose: np.ndarray
+    mount: tuple[float, ...]
+
+
+def staged(file: RobotFile, source: mjcf.Source) -> Staged:
+    spec, keyframe = source.spec.copy(), file.start_keyframe
+    floor, _ = scene.floor_of(spec, file.floor)
+    mj = compile_spec(spec)
+    spec, mount = form.arranged(
+        spec, mj, floor, _pose(mj, keyframe), keep_scenery=file.scenery, turn=file.turn
+    )
+    check_motors(mj := compile_spec(spec))
+    pose = _pose(mj, keyframe)
+    if file.pose or file.start_height or source.is_urdf:
+        pose, keyframe = _changed_pose(mj, file, pose, floor), keyframe or _OWN_KEYFRAME
+        (spec.key(keyframe) or spec.add_key(name=keyframe)).qpos = pose
+    if source.is_urdf:
+        urdf.allow_overlaps(spec, mj, pose)
+    return Staged(
+        spec, mj, floor, keyframe, pose, tuple(form.as_quaternion(mount).round(12).tolist())
+    )
+
+
+def built(file: RobotFile, source: mjcf.Source) -> Robot:
+    with mjcf.loading(source.path):
+        stage = staged(file, source)
+        spec, floor, names = stage.spec, stage.floor, motor_names(stage.mj)
+        file = _with_defaults(file, source, stage.mj)
+        feet = resolve_feet(spec, stage.mj, file.feet, floor, stage.pose)
+        driven = named_motors(stage.mj, file.motors or ["*"])
+        tune_motors(
+            spec, stage.mj, file, pose=stage.pose, driven=driven, speed_limits=source.speed_limits
+        )
         mj, files = mjcf.packed(spec)
 
-    health, pose, planar = values.get("health", {}), _pose(mj, values), mj.jnt_type[0] != scene.FREE
-    limits = {key: number(value, key) for key, value in health.items() if key != "feet_only"}
-    frame_skip = whole_number(values.get("frame_skip", 5), "frame_skip", 1, 200)
-    energies = ("power", "actions") if about_pose else ("actions", "power")
+    health, pose, planar = file.health, _pose(mj, stage.keyframe), mj.jnt_type[0] != scene.FREE
+    size, motors = stature(mj, pose, floor), tuple(names[at] for at in driven)
+    low, high, noise = health.min_height, health.max_height, file.reset_noise
     robot = Robot(
-        name=values["name"],
+        name=file.name,
         env_id=CUSTOM_ENV_ID,
         model=mjcf.MODEL_FILE,
         planar=bool(planar),
         positions=mj.nq,
         velocities=mj.nv,
         activations=mj.na,
-        frame_skip=frame_skip,
-        step_seconds=frame_skip * float(mj.opt.timestep),
+        frame_skip=file.frame_skip,
+        step_seconds=file.frame_skip * float(mj.opt.timestep),
         feet=feet,
-        motors=motor_names(mj),
-        legs=_legs(values.get("legs", {}), motor_names(mj)),
+        motors=motors,
+        actuators=() if driven == list(range(len(driven))) else tuple(driven),
+        legs=_legs(file, names, motors),
         floor=floor,
         height_offset=float(mj.body_pos[1, 2] - mj.qpos0[1]) if planar else 0.0,
-        healthy_height=(limits.get("min_height", -math.inf), limits.get("max_height", math.inf)),
-        healthy_tilt=limits.get("max_tilt"),
-        feet_only=_flag(health, "feet_only", False),
-        energy=_choice(values, "energy", energies),
-        reset_noise=number(values.get("reset_noise", 0.02), "reset_noise", 0, 0.99),
-        start_keyframe=values.get("start_keyframe"),
+        healthy_height=(-math.inf if low is None else low, math.inf if high is None else high),
+        healthy_tilt=health.max_tilt,
+        feet_only=health.feet_only,
+        energy=file.energy or ("power" if file.actions == "pose" else "actions"),
+        reset_noise=min(MOST_NOISE, round(NOISE_SHARE * size, 4)) if noise is None else noise,
+        start_keyframe=stage.keyframe,
         healthy_reward=1.0,
+        mount=stage.mount,
+        stature=size,
         mass=float(mj.body_subtreemass[1]),
         files=files,
     )
     if not robot.healthy(pose, np.zeros(mj.nv)):
         raise InputError(
-            f"The robot starts unhealthy: its torso is {robot.height(pose):.2f} m up, tilted by "
-            f"{robot.tilt(pose):.2f} rad. Widen the limits under [health]."
+            f"The robot starts unhealthy: its torso is {robot.height(pose):.2f} m over the floor, "
+            f"tilted by {robot.tilt(pose):.2f} rad. Widen the limits under [health]."
         )
-    return replace(robot, heading=float(robot.yaw(pose)), stature=stature(mj, pose, floor))
+    return replace(robot, heading=float(robot.yaw(pose)))
 
 
-def _check_keys(values: Values) -> None:
-    for name, example in _EXAMPLES.items():
-        if not isinstance(values.get(name, {}), dict):
-            raise InputError(f"{name} must be a table: a line [{name}], then lines like {example}.")
-    for table, known in _KEYS.items():
-        for key in (values.get(table, {}) if table else values).keys() - set(known):
-            raise unknown("key", key, known)
-    if canonical(name := identifier(values["name"], "robot")) in PAPER_ROBOTS:
-        raise InputError(
-            f'{name!r} is a built-in robot. Set another name, such as name = "my_{name}".'
-        )
-    if not isinstance(values.get("model"), str):
-        raise InputError('The model is missing. Add a line like model = "robot.xml".')
-    if not 1 <= len(values.get("feet", {})) <= MAX_FEET:
-        raise InputError(f"List 1 to {MAX_FEET} feet under [feet], like {_EXAMPLES['feet']}.")
-    for foot in values["feet"]:
-        identifier(foot, "foot")
+def _with_defaults(file: RobotFile, source: mjcf.Source, mj: mujoco.MjModel) -> RobotFile:
+    """Those that follow from the model."""
+    if file.pd and file.actions == "range":
+        raise InputError('[pd] moves about the standing pose. Leave out actions = "range".')
+    pd = file.pd or (Gains() if source.is_urdf and file.actions != "range" else None)
+    has_servos = pd or servos(mj).any() or any(each.stiffness for each in file.joints.values())
+    actions = file.actions or ("pose" if has_servos else "range")
+    return file.model_copy(update={"pd": pd, "actions": actions})
 
 
-def _flag(values: Values, key: str, default: bool) -> bool:
-    text = str(values.get(key, default)).lower()
-    if text not in ("true", "false"):
-        raise InputError(f"{key} must be true or false, not {values[key]!r}.")
-    return text == "true"
+def _pose(mj: mujoco.MjModel, keyframe: str | None) -> np.ndarray:
+    known = [mj.key(index).name for index in range(mj.nkey)]
+    if keyframe is not None and keyframe not in known:
+        raise unknown("keyframe", keyframe, known)
+    return np.array(mj.key(keyframe).qpos if keyframe else mj.qpos0)
 
 
-def _choice(values: Values, key: str, choices: tuple[str, ...]) -> Any:
-    """The first is the default."""
-    if (value := values.get(key, choices[0])) not in choices:
-        raise unknown(f"kind of {key}", value, choices)
-    return value
+def _changed_pose(mj: mujoco.MjModel, file: RobotFile, pose: np.ndarray, floor: str) -> np.ndarray:
+    """With the file's angles, and at its height, or else on the floor."""
+    movable = np.flatnonzero((mj.jnt_bodyid > 1) & np.isin(mj.jnt_type, (scene.HINGE, scene.SLIDE)))
+    joints = {scene.joint_name(mj, joint): joint for joint in movable.tolist()}
+    for name, angle in file.pose.items():
+        if name not in joints:
+            raise unknown("joint", name, joints)
+        low, high = mj.jnt_range[joints[name]]
+        if mj.jnt_limited[joints[name]] and not low - 1e-3 <= angle <= high + 1e-3:
+            raise InputError(
+                f"pose.{name} must be from {low:.3g} to {high:.3g}, in radians, not {angle:g}."
+            )
+        pose[mj.jnt_qposadr[joints[name]]] = angle
+    heights, places = clearances(mj, pose, floor)
+    rise = file.start_height - places[1, 2] if file.start_height else -heights.min()
+    pose[2 if mj.jnt_type[0] == scene.FREE else 1] += rise
+    return pose
 
 
-def _pose(mj: mujoco.MjModel, values: Values) -> np.ndarray:
-    name, known = values.get("start_keyframe"), [mj.key(index).name for index in range(mj.nkey)]
-    if name is not None and name not in known:
-        raise unknown("keyframe", name, known)
-    return np.array(mj.key(name).qpos if name else mj.qpos0)
-
-
-def _scale_actions(spec: mujoco.MjSpec, values: Values) -> bool:
-    """Returns whether servos move about the standing pose."""
-    pd = None
-    if "pd" in values:
-        pd = Pd(**{key: number(value, key, 0) for key, value in values["pd"].items()})
-    about_pose = _choice(values, "actions", ("pose",) if pd else ("range", "pose")) == "pose"
-    if "reach" in values and not about_pose:
-        raise InputError('reach is measured from the standing pose. Add actions = "pose".')
-    pose = _pose(compile_spec(spec), values) if about_pose else None
-    scale_actions(
-        spec, pose=pose, reach=number(values.get("reach", REACH), "reach", 0.01, 10), pd=pd
-    )
-    return bool(about_pose)
-
-
-def _legs(legs: Values, motors: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
-    for leg, members in legs.items():
-        if not isinstance(members, list):
-            raise InputError(f'The leg {leg!r} must list its motors, like ["hip", "knee"].')
-        for motor in members:
-            if motor not in motors:
-                raise unknown("motor", motor, motors)
-    return {leg: tuple(members) for leg, members in legs.items()}
+def _legs(
+    file: RobotFile, names: tuple[str, ...], driven: tuple[str, ...]
+) -> dict[str, tuple[str, ...]]:
+    for motor in (motor for members in file.legs.values() for motor in members):
+        if motor not in names:
+            raise unknown("motor", motor, names)
+    return {leg: tuple(filter(driven.__contains__, motors)) for leg, motors in file.legs.items()}

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import mujoco
 import numpy as np
 
 from mocontrol.errors import InputError, unknown
-from mocontrol.robots.model import compile_spec
-from mocontrol.robots.scene import BALL, body_name, geom_name
+from mocontrol.robots.scene import BALL, PLANE, body_name, geom_name, has_terrain
 
 
 def touches(mj: mujoco.MjModel, geom: int, floor: int) -> bool:
@@ -24,24 +24,31 @@ def touches(mj: mujoco.MjModel, geom: int, floor: int) -> bool:
 
 
 def resolve_feet(
-    spec: mujoco.MjSpec, feet: dict[str, object], floor: str
+    spec: mujoco.MjSpec, mj: mujoco.MjModel, feet: dict[str, Any], floor: str, pose: np.ndarray
 ) -> dict[str, str | list[str]]:
-    """Each foot's geoms. Those without a name are given theirs in `spec`."""
-    mj, resolved = compile_spec(spec), dict[str, str | list[str]]()
+    """Each foot's geoms. Those without a name are given theirs in `spec`, which `mj` is of."""
     taken: dict[int, str] = {}
     for foot, parts in feet.items():
-        names: list[Any] = parts if isinstance(parts, list) else [parts]
+        names = parts if isinstance(parts, list) else [parts]
         if not names or not all(isinstance(name, str) for name in names):
             raise InputError(
                 f'The foot {foot!r} must be a geom, a body or a list of them, like ["toe", "heel"].'
             )
-        geoms = list(dict.fromkeys(geom for name in names for geom in _geoms(mj, name, floor)))
-        for geom in geoms:
+        for geom in (geom for name in names for geom in _geoms(mj, name, floor)):
             if taken.setdefault(geom, foot) != foot:
                 raise InputError(
                     f"{geom_name(mj, geom)!r} is in both {taken[geom]!r} and {foot!r}. "
                     "Keep it in one."
                 )
+    heights, resolved = clearances(mj, pose, floor)[0], dict[str, str | list[str]]()
+    for foot in feet:
+        geoms = [geom for geom in taken if taken[geom] == foot]
+        geoms += [
+            geom
+            for geom in _geoms_below(mj, geoms, heights)
+            if taken.setdefault(geom, foot) == foot
+        ]
+        for geom in geoms:
             spec.geoms[geom].name = geom_name(mj, geom)
         found = [geom_name(mj, geom) for geom in geoms]
         resolved[foot] = found[0] if len(found) == 1 else found
@@ -78,22 +85,41 @@ def _is_part_of(mj: mujoco.MjModel, geom: int, body: int) -> bool:
     return bool(holder == body)
 
 
+def _geoms_below(mj: mujoco.MjModel, geoms: list[int], heights: np.ndarray) -> list[int]:
+    """Those on the same links that are lower, and so would touch the floor in their place."""
+    links = mj.body_weldid[mj.geom_bodyid]
+    lower = np.isin(links, links[geoms]) & (heights < heights[geoms].min() - 1e-3)
+    return sorted(np.flatnonzero(lower).tolist(), key=lambda geom: -heights[geom])
+
+
 def clearances(
     mj: mujoco.MjModel, pose: np.ndarray, floor: str | int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each geom's height over the floor, and each body's place.
+    """Each geom's height over z = 0, and each body's place.
 
     The joints of `pose` are brought into their ranges. Geoms that cannot touch are infinitely high.
     """
-    data, limited = mujoco.MjData(mj), mj.jnt_limited.astype(bool) & (mj.jnt_type != BALL)
-    data.qpos, at, ground = pose, mj.jnt_qposadr[limited], mj.geom(floor).id
-    data.qpos[at] = np.clip(pose[at], *mj.jnt_range[limited].T)
+    data, ground = mujoco.MjData(mj), mj.geom(floor).id
+    data.qpos = within_ranges(mj, pose)
     mujoco.mj_kinematics(mj, data)
+    if has_terrain(mj, floor):
+        mj = copy.copy(mj)
+        mj.geom_type[ground] = PLANE
+    data.geom_xpos[ground], data.geom_xmat[ground] = 0, np.eye(3).ravel()
     heights = np.full(mj.ngeom, np.inf)
     for geom in np.flatnonzero(mj.body_rootid[mj.geom_bodyid] == 1):
         if touches(mj, int(geom), ground):
             heights[geom] = mujoco.mj_geomDistance(mj, data, ground, geom, 100, None)
+    if np.isinf(heights).all():
+        raise InputError("No part of the robot can touch the floor. Check contype and conaffinity.")
     return heights, np.array(data.xpos)
+
+
+def within_ranges(mj: mujoco.MjModel, pose: np.ndarray) -> np.ndarray:
+    limited, within = mj.jnt_limited.astype(bool) & (mj.jnt_type != BALL), np.array(pose)
+    at = mj.jnt_qposadr[limited]
+    within[at] = np.clip(pose[at], *mj.jnt_range[limited].T)
+    return within
 
 
 def stature(mj: mujoco.MjModel, pose: np.ndarray, floor: str | int) -> float:

@@ -1,92 +1,82 @@
-"""A robot file, worked out from a model alone."""
+"""A robot file, worked out from a model alone: the first start in which the robot stands."""
 
 from __future__ import annotations
 
 import os
 import re
-import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import mujoco
 import numpy as np
-import tomli_w
 
 from mocontrol.errors import InputError
 from mocontrol.robots import mjcf, scene
-from mocontrol.robots.custom import MAX_FEET, robot_from
+from mocontrol.robots.custom import Staged, built, staged
+from mocontrol.robots.draft import Guess
 from mocontrol.robots.feet import clearances
-from mocontrol.robots.model import Model, compile_spec, no_mujoco_warnings
-from mocontrol.robots.motors import REACH, check_motors, motor_names, servos
-from mocontrol.robots.robot import Robot
+from mocontrol.robots.file import REACH
+from mocontrol.robots.limbs import named_legs
+from mocontrol.robots.model import Model, compile_spec
+from mocontrol.robots.motors import motor_names, servos
+from mocontrol.robots.poses import Stance
+from mocontrol.robots.repairs import Attempt, repaired
+from mocontrol.robots.standing import standing_height
 from mocontrol.robots.walkers import ROBOTS, canonical
 
 STEP_SECONDS = 0.02
-LOWEST_SHARE = 0.6
-"""Of its standing height, below which a robot has fallen."""
-MAX_TILT = 0.8
 
-LEG_GAP, SOLE_GAP = 0.3, 0.1
-"""As shares of the robot's stature: how far above the lowest a limb may end and be a leg, and
-how far above its leg's lowest a geom may be and be part of the foot."""
+CROUCHES = (0.75, 0.6, 0.9)
+BIPEDS_CROUCH = 0.95
+"""Shares of the depth that its legs can reach, at which a pose is looked for."""
 
-
-@dataclass
-class Guess:
-    """The contents of a robot file, and why each key has its value."""
-
-    values: dict[str, Any] = field(default_factory=dict)
-    comments: dict[str, str] = field(default_factory=dict)
-
-    def set(self, key: str, value: Any, reason: str) -> None:
-        comment = textwrap.fill(
-            " ".join(reason.split()), 100, initial_indent="# ", subsequent_indent="# "
-        )
-        self.values[key], self.comments[key] = value, comment
-
-    def text(self) -> str:
-        keys = sorted(self.values, key=lambda key: isinstance(self.values[key], dict))
-        entries = (f"{self.comments[key]}\n{_toml(key, self.values[key])}" for key in keys)
-        heading = "# Guessed from the model by `mocontrol init`. Change what is wrong.\n"
-        return "\n".join([heading, *entries])
-
-
-def _toml(key: str, value: Any) -> str:
-    """With each list on one line."""
-    text = tomli_w.dumps({key: value})
-    return re.sub(r",\n\]", "]", re.sub(r"(\[|,)\n    ", r"\1 ", text)).replace("= [ ", "= [")
+_NO_NAME = ("scene", "mujoco", "model", "description")
 
 
 def guess_robot(model: Path, folder: Path) -> Guess:
     """For a robot file that will be in `folder`."""
-    guess, spec = Guess(), mjcf.read_model(model)
-    guess.set("name", _name(spec, model), "Names its runs.")
-    guess.set("model", _relative(model, folder), "The MJCF file, from this file's folder.")
+    source, attempts = mjcf.read_model(model), []
+    _blank_textures(source.spec)
     with mjcf.loading(model):
-        floor, supplied = scene.floor_of(spec, None)
-        mj = compile_spec(spec)
-        if supplied:
-            guess.set("floor", floor, "The model has no floor, so one is supplied.")
-        elif floor != "floor":
-            guess.set("floor", floor, "The model's first plane.")
-        if others := scene.scenery(mj, floor):
-            reason = f"Leaves out {len(others)} other solid geoms, so that the way ahead is clear."
-            guess.set("scenery", False, reason)
-        mj = compile_spec(scene.arranged(spec.copy(), floor, keep_scenery=False, turn=0))
-        check_motors(mj)
-        _guess_pose(guess, mj)
-        turn = guess.values.get("turn", 0)
-        mj = compile_spec(scene.arranged(spec, floor, keep_scenery=False, turn=turn))
-    keyframe = guess.values.get("start_keyframe")
-    pose = mj.key(keyframe).qpos if keyframe else mj.qpos0
-    skip = int(np.clip(round(STEP_SECONDS / mj.opt.timestep), 1, 200))
-    guess.set(
-        "frame_skip", skip, f"Physics steps to an action: {1 / (skip * mj.opt.timestep):.0f} Hz."
+        for start in _starts(_of_the_scene(source, folder), source):
+            attempts.append(_attempt(start, source))
+            if attempts[-1].succeeds:
+                return attempts[-1].guess
+    if passable := [attempt for attempt in attempts if attempt.is_passable]:
+        return passable[0].guess
+    raise InputError(
+        f"The robot of {model} does not stand at action 0, in any keyframe or in a pose found for "
+        f"it: {attempts[0].fault}. Add a keyframe named home in which it stands, and check that "
+        "its motors can hold it up."
     )
-    _guess_legs(guess, mj, pose, floor)
-    _guess_health(guess, _guess_motors(guess, mj, folder))
-    return guess
+
+
+def _blank_textures(spec: mujoco.MjSpec) -> None:
+    """Each try compiles the model several times, and decoding them would be most of that."""
+    for texture in (each for each in spec.textures if each.file):
+        texture.file, texture.builtin = "", mujoco.mjtBuiltin.mjBUILTIN_FLAT
+        texture.width = texture.height = 6
+
+
+def _of_the_scene(source: mjcf.Source, folder: Path) -> Guess:
+    spec = source.spec.copy()
+    guess = Guess().having("name", _name(spec, source.path), "Names its runs.")
+    guess = guess.having("model", _relative(source.path, folder), "From this file's folder.")
+    floor, supplied = scene.floor_of(spec, None)
+    mj = compile_spec(spec)
+    if supplied:
+        guess = guess.having("floor", floor, "The model has no floor, so one is supplied.")
+    elif floor != "floor":
+        guess = guess.having("floor", floor, "The model's first plane.")
+    others = scene.scenery(mj, floor)
+    left_out = [f"{len(others)} other solid geoms"] * bool(others)
+    left_out += ["the floor's own shape, for a level plane"] * scene.has_terrain(mj, floor)
+    if left_out:
+        reason = f"Leaves out {' and '.join(left_out)}. The robot could not see them."
+        guess = guess.having("scenery", False, reason)
+    skip = int(np.clip(round(STEP_SECONDS / mj.opt.timestep), 1, 200))
+    rate = 1 / (skip * mj.opt.timestep)
+    return guess.having("frame_skip", skip, f"Physics steps to an action: {rate:.0f} Hz.")
 
 
 def _name(spec: mujoco.MjSpec, model: Path) -> str:
@@ -97,9 +87,6 @@ def _name(spec: mujoco.MjSpec, model: Path) -> str:
     return "robot"
 
 
-_NO_NAME = ("scene", "mujoco", "model")
-
-
 def _relative(model: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(model.resolve(), folder.resolve())).as_posix()
@@ -107,118 +94,90 @@ def _relative(model: Path, folder: Path) -> str:
         return model.resolve().as_posix()
 
 
-def _guess_pose(guess: Guess, mj: mujoco.MjModel) -> None:
-    names = [name for index in range(mj.nkey) if (name := mj.key(index).name)]
-    likely = [name for name in names if re.search("home|stand|default|init", name, re.I)]
-    if keyframe := next(iter(likely + names), None):
-        guess.set("start_keyframe", keyframe, "The standing pose, from which episodes start.")
-    if mj.jnt_type[0] == scene.FREE:
-        w, _, _, z = (mj.key(keyframe).qpos if keyframe else mj.qpos0)[3:7]
+def _starts(guess: Guess, source: mjcf.Source) -> Iterator[Guess]:
+    """Keyframes, the likeliest first. Then the rest pose, and poses that are looked for."""
+    names = [key.name for key in source.spec.keys if key.name]
+    names.sort(key=lambda name: not re.search(r"(?<![a-z])(home|stand|default|init)", name, re.I))
+    reason = "The standing pose, from which episodes start."
+    for name in names:
+        yield _facing_ahead(guess.having("start_keyframe", name, reason), source)
+    rest = _facing_ahead(guess, source)
+    stage = staged(rest.file, source)
+    stance, planar = Stance(stage.mj, stage.pose), stage.mj.jnt_type[0] != scene.FREE
+    # Servos work about the pose, so it must leave them room. Torques can take a leg anywhere.
+    bent_first = (source.is_urdf or servos(stage.mj).any()) and stance.is_straight() and not planar
+    if not bent_first:
+        yield rest
+    for share in (CROUCHES if len(stance.legs) > 2 else [BIPEDS_CROUCH]) if stance.legs else ():
+        yield _posed(rest, stage, stance.bent(share))
+    if bent_first:
+        yield rest
+
+
+def _facing_ahead(guess: Guess, source: mjcf.Source) -> Guess:
+    stage = staged(guess.file, source)
+    if stage.mj.jnt_type[0] == scene.FREE:
+        w, _, _, z = stage.pose[3:7]
         if turn := round(np.degrees(-2 * np.arctan2(z, w))) % 360:
-            guess.set("turn", turn, "Degrees about the vertical, so that the torso faces +x.")
+            return guess.having("turn", turn, "Degrees about the vertical, so that it faces +x.")
+    return guess
 
 
-def _guess_legs(guess: Guess, mj: mujoco.MjModel, pose: np.ndarray, floor: str) -> None:
-    """A leg is a chain of links that ends near the floor, and its foot is what is lowest."""
-    heights, places = clearances(mj, pose, floor)
-    links, size = mj.body_weldid[mj.geom_bodyid], places[1, 2] - heights.min()
-    limbs = [[geom for geom in range(mj.ngeom) if links[geom] in chain] for chain in _chains(mj)]
-    lows = np.array([heights[geoms].min(initial=np.inf) for geoms in limbs])
-    if not np.isfinite(lows).any():
-        raise InputError("No limb of the model can touch the floor. Check contype and conaffinity.")
-    legs = np.flatnonzero(lows <= lows.min() + LEG_GAP * abs(size))[:MAX_FEET]
-    soles = [_sole(mj, limbs[leg], heights, SOLE_GAP * size) for leg in legs]
-    names = _foot_names([places[mj.geom_bodyid[sole[-1]]] - places[1] for sole in soles], size)
-    driven, motors = mj.body_weldid[mj.jnt_bodyid[mj.actuator_trnid[:, 0]]], motor_names(mj)
-    feet, members = {}, {}
-    for name, sole, leg in sorted(zip(names, soles, legs, strict=True), key=_front_first):
-        geoms = [scene.geom_name(mj, geom) for geom in sole]
-        feet[name] = geoms[0] if len(geoms) == 1 else geoms
-        members[name] = [motors[at] for at in np.flatnonzero(np.isin(driven, _chains(mj)[leg]))]
-    guess.set("feet", feet, "The lowest geoms of each leg. Their time on the floor tells a gait.")
-    guess.set("legs", members, "Each leg's motors, for `mocontrol adapt --disable`.")
-
-
-def _sole(mj: mujoco.MjModel, limb: list[int], heights: np.ndarray, gap: float) -> list[int]:
-    """A limb's lowest geom, and those at the same end of its link.
-
-    A soft foot sinks into the floor, and the tip of the shin inside it then touches too.
-    """
-    lowest, data = min(limb, key=heights.__getitem__), mujoco.MjData(mj)
-    mujoco.mj_kinematics(mj, data)
-    links = mj.body_weldid[mj.geom_bodyid]
-    to_lowest, to_joint = (
-        np.linalg.norm(data.geom_xpos - place, axis=1)
-        for place in (data.geom_xpos[lowest], data.xpos[links[lowest]])
+def _posed(guess: Guess, stage: Staged, pose: np.ndarray) -> Guess:
+    angles = {
+        scene.joint_name(stage.mj, joint): round(float(pose[at]), 3) + 0.0
+        for joint, at in enumerate(stage.mj.jnt_qposadr)
+        if abs(pose[at] - stage.pose[at]) > 0.005
+    }
+    return guess.having(
+        "pose", angles, "A pose to stand in, found by bending the legs. In radians."
     )
-    level = heights <= heights[lowest] + gap / 4
-    beside = (heights <= heights[lowest] + gap) & (to_lowest < to_joint)
-    return [geom for geom in limb if links[geom] >= links[lowest] and (level | beside)[geom]]
 
 
-def _front_first(foot: tuple[Any, ...]) -> tuple[bool, str]:
-    return foot[0].startswith("back"), foot[0]
+def _attempt(guess: Guess, source: mjcf.Source) -> Attempt:
+    stage = staged(guess.file, source)
+    heights, places = clearances(stage.mj, stage.pose, stage.floor)
+    size = float(places[1, 2] - heights.min())
+    if abs(heights.min()) > 0.1 * size > 0:
+        guess = guess.having("start_height", round(size, 4), "Of the torso, with its feet down.")
+    guess = _with_legs(guess, stage)
+    return repaired(_with_motors(guess, source, stage), source, Stance(stage.mj, stage.pose).length)
 
 
-def _chains(mj: mujoco.MjModel) -> list[list[int]]:
-    """From each outermost link inwards, as far as the last fork."""
-    links = [
-        body for body in range(2, mj.nbody) if mj.body_jntnum[body] and mj.body_rootid[body] == 1
-    ]
-    parents = {link: int(mj.body_weldid[mj.body_parentid[link]]) for link in links}
-    chains = [[link] for link in links if link not in parents.values()]
-    for chain in chains:
-        while (parent := parents[chain[-1]]) != 1 and list(parents.values()).count(parent) == 1:
-            chain.append(parent)
-    return chains
+def _with_legs(guess: Guess, stage: Staged) -> Guess:
+    mj, legs = stage.mj, named_legs(stage.mj, stage.pose, stage.floor)
+    if not legs:
+        raise InputError("No limb of the model can touch the floor. Check contype and conaffinity.")
+    moved, motors = mj.body_weldid[mj.jnt_bodyid[mj.actuator_trnid[:, 0]]], motor_names(mj)
+    soles = {name: [scene.geom_name(mj, geom) for geom in leg.sole] for name, leg in legs.items()}
+    feet = {name: geoms[0] if len(geoms) == 1 else geoms for name, geoms in soles.items()}
+    members = {
+        name: [motors[at] for at in np.flatnonzero(np.isin(moved, leg.links))]
+        for name, leg in legs.items()
+    }
+    reason = "The lowest geoms of each leg. Their time on the floor tells a gait."
+    guess = guess.having("feet", feet, reason)
+    return guess.having("legs", members, "Each leg's motors, for `mocontrol adapt --disable`.")
 
 
-def _foot_names(places: list[np.ndarray], size: float) -> list[str]:
-    """By where they are when the robot walks along +x, if that tells them apart."""
-    ends = ["front" if x > 0 else "back" for x, _, _ in places]
-    sides = [
-        "left" if y > 0.01 * size else "right" if y < -0.01 * size else "" for _, y, _ in places
-    ]
-    both = [f"{end}_{side}" for end, side in zip(ends, sides, strict=True)]
-    for names in (["foot"] * len(places), sides, ends, both):
-        if len(set(names)) == len(names) and all(name and name[-1] != "_" for name in names):
-            return names
-    return [f"foot_{number:02d}" for number in range(1, len(places) + 1)]
-
-
-def _guess_motors(guess: Guess, mj: mujoco.MjModel, folder: Path) -> Robot:
-    robot = robot_from(guess.values, folder)
-    limp = "start_keyframe" in guess.values and _standing_height(robot) is None
-    if servos(mj).any() or (limp and not robot.planar):
-        guess.set("actions", "pose", "Action 0 holds the standing pose.")
-        guess.set("reach", REACH, "Radians from that pose at an action of 1.")
-        guess.set("energy", "power", "The energy objective is the motors' mechanical power, in W.")
-        if not servos(mj).any():
-            reason = """Its motors take torques, and it collapses without them, so a PD layer makes
-                them servos. Set stiffness (N m/rad) and damping (N m s/rad) to choose gains."""
-            guess.set("pd", {}, reason)
-        robot = robot_from(guess.values, folder)
-    return robot
-
-
-def _standing_height(robot: Robot) -> float | None:
-    """After two seconds of action 0. `None` if it has fallen by then."""
-    model = Model(robot)
-    data = mujoco.MjData(model.mj)
-    data.qpos = model.pose
-    with no_mujoco_warnings():
-        mujoco.mj_step(model.mj, data, round(2 / model.mj.opt.timestep))
-    height = float(robot.height(data.qpos))
-    stands = height > 0.7 * robot.stature and robot.tilt(data.qpos) < 0.3
-    return height if stands else None
-
-
-def _guess_health(guess: Guess, robot: Robot) -> None:
-    standing = _standing_height(robot)
-    height = min(standing or robot.stature, float(robot.height(Model(robot).pose)))
-    health = {"min_height": round(LOWEST_SHARE * height, 3), "max_tilt": MAX_TILT}
-    if guess.values.get("actions") == "pose":
-        health["feet_only"] = True
-    stands = "stands" if standing else "does not stay up at action 0, but would stand"
-    reason = f"An episode ends outside these. It {stands} {height:.2f} m high."
-    guess.set("health", health, reason)
+def _with_motors(guess: Guess, source: mjcf.Source, stage: Staged) -> Guess:
+    legs, has_servos = guess.values["legs"], servos(stage.mj)
+    solid = stage.mj.jnt_type[0] == scene.FREE
+    if not (source.is_urdf or has_servos.any()):
+        # A biped without a pose is left to balance by its torques, as Gymnasium's are.
+        posed = guess.values.keys() & {"start_keyframe", "pose"}
+        if not (len(legs) > 2 or (solid and posed)) or standing_height(
+            Model(built(guess.file, source))
+        ):
+            return guess
+    guess = guess.having("actions", "pose", "Action 0 holds the standing pose.")
+    guess = guess.having("reach", REACH, "Radians from that pose at an action of 1.")
+    guess = guess.having("energy", "power", "The energy objective is mechanical power, in W.")
+    if not has_servos.all():
+        reason = """A PD layer makes servos of the motors that take torques. Set stiffness
+            (N m/rad) and damping (N m s/rad) to choose its gains."""
+        guess = guess.having("pd", {}, reason)
+    of_legs = [motor for motors in legs.values() for motor in motors]
+    if solid and len(legs) == 2 and 0 < len(of_legs) < stage.mj.nu:
+        guess = guess.having("motors", of_legs, "Those that are driven. The rest hold the pose.")
+    return guess

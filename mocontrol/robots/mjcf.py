@@ -1,21 +1,36 @@
-"""Reading a user's MJCF file, and packing it with its assets so that it needs no other file."""
+"""Reading a user's model, and packing it with its assets so that it needs no other file."""
 
 from __future__ import annotations
 
 import contextlib
+import html
+import os
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import mujoco
 
 from mocontrol.errors import InputError
+from mocontrol.robots import urdf
 from mocontrol.robots.model import compile_spec, no_mujoco_warnings
 from mocontrol.text import read_text
 
 MAX_ASSET_BYTES = 256 * 2**20
 MOST_PARTS = {"joints": 200, "bodies": 1000, "geoms": 2000}
 MODEL_FILE = "model.xml"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A model as its file has it, with its assets in `spec.assets`, under plain names."""
+
+    path: Path
+    spec: mujoco.MjSpec
+    is_urdf: bool = False
+    speed_limits: dict[str, float] = field(default_factory=dict)
+    """By joint. Only a URDF has any."""
 
 
 @contextlib.contextmanager
@@ -30,32 +45,49 @@ def loading(path: Path) -> Iterator[None]:
         raise InputError(f"MuJoCo cannot load {path}: {' '.join(str(error).split())}") from error
 
 
-def read_model(path: Path) -> mujoco.MjSpec:
-    """With its assets in `assets`, under plain names."""
-    text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path))
-    if re.match(r"\s*(<!--.*?-->\s*)*<robot[\s>]", text, re.S):
-        raise InputError(
-            f"{path} is a URDF, which has no motors, no free joint for the torso and no standing "
-            "pose. Look for the robot in MuJoCo Menagerie. Or convert it, with "
-            "print(mujoco.MjSpec.from_file(URDF).to_xml()), put its links in one <body> with a "
-            "<freejoint/>, add an <actuator> for each joint, and give mocontrol that file."
-        )
+def read_model(path: Path) -> Source:
+    text = _xml(path)
     with loading(path):
-        try:
-            spec = mujoco.MjSpec.from_file(str(path.absolute()))
-        except ValueError as refusal:
-            # MuJoCo reads only UTF-8, and only a name that ends in .xml.
-            try:
-                spec = mujoco.MjSpec.from_string(text, include=_includes(text, path.parent))
-            except (ValueError, InputError):
-                raise refusal from None
-        _collect_assets(spec, path.parent)
-        _check_size(spec)
-        if compile_spec(spec).nplugin:
+        if re.match(r"\s*<robot[\s>]", text):
+            spec, speed_limits = urdf.converted(text, path)
+            source = Source(path, spec, is_urdf=True, speed_limits=speed_limits)
+        else:
+            texts: dict[str, bytes] = {}
+            name = _add_text(text, Path(os.path.abspath(path)), path.parent, texts)
+            source = Source(path, mujoco.MjSpec.from_file(name, include=texts))
+        _collect_assets(source.spec, path.parent)
+        _check_size(source.spec)
+        if compile_spec(source.spec).nplugin:
             raise InputError(
                 "Models with plugins are not supported. Remove the <extension> element."
             )
-    return spec
+    return source
+
+
+def _xml(path: Path) -> str:
+    """Without its declaration or comments, but with their lines."""
+    unread = r"(?s)<\?.*?\?>|<!--.*?-->"
+    return re.sub(unread, lambda found: "\n" * found[0].count("\n"), read_text(path))
+
+
+def _add_text(text: str, path: Path, folder: Path, texts: dict[str, bytes]) -> str:
+    """Put a file and those that it includes in `texts`, and give its name there.
+
+    MuJoCo reads only UTF-8, from names that end in .xml and differ in more than the folder.
+    """
+    if any(name.startswith(f"{path} (") for name in texts):
+        raise InputError(f"{path} is included twice. Include it once.")
+    texts[name := f"{path} ({len(texts)}).xml"] = b""
+
+    def included(found: re.Match[str]) -> str:
+        places = [
+            each / html.unescape(found[3]).replace("\\", "/") for each in (folder, path.parent)
+        ]
+        place = Path(os.path.abspath(next((at for at in places if at.is_file()), places[0])))
+        return f'{found[1]}"{html.escape(_add_text(_xml(place), place, folder, texts))}"'
+
+    texts[name] = re.sub(r"""(<include\s+file\s*=\s*)(["'])(.*?)\2""", included, text).encode()
+    return name
 
 
 def _check_size(spec: mujoco.MjSpec) -> None:
@@ -73,18 +105,6 @@ def packed(spec: mujoco.MjSpec) -> tuple[mujoco.MjModel, dict[str, bytes]]:
     flat, assets = spec.to_xml(), dict(spec.assets)
     mj = compile_spec(mujoco.MjSpec.from_string(flat, assets=assets))
     return mj, {MODEL_FILE: flat.encode(), **assets}
-
-
-def _includes(text: str, folder: Path, found: dict[str, bytes] | None = None) -> dict[str, bytes]:
-    found = {} if found is None else found
-    for name in re.findall(
-        r"""<include\s+file\s*=\s*["']([^"']+)""", re.sub(r"<!--.*?-->", "", text, flags=re.S)
-    ):
-        if name not in found:
-            included = read_text(folder / name)
-            found[name] = included.encode()
-            _includes(included, folder, found)
-    return found
 
 
 def _collect_assets(spec: mujoco.MjSpec, folder: Path) -> None:

@@ -77,7 +77,7 @@ class Model:
         self.foot_geoms = [[mj.geom(name).id for name in foot] for foot in robot.foot_geoms]
         self.links = np.flatnonzero((mj.body_jntnum > 0) & (mj.body_rootid == 1))
         self.joints = np.flatnonzero(np.isin(mj.jnt_bodyid, self.links[1:]) & (mj.jnt_type > _BALL))
-        self.driven = np.arange(robot.actions)
+        self.driven = np.array(robot.actuators or range(robot.actions))
 
     def __getstate__(self) -> dict[str, Any]:
         """MuJoCo cannot pickle a spec that has assets."""

@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from fnmatch import fnmatchcase
 
 import mujoco
 import numpy as np
 
-from mocontrol.errors import InputError
-from mocontrol.robots.model import compile_spec
+from mocontrol.errors import InputError, unknown
+from mocontrol.robots.file import REACH, RobotFile, Tuning
 from mocontrol.robots.scene import HINGE, SLIDE
 
-REACH = 0.6
-"""Radians from the standing pose at an action of 1."""
-
 SLIDE_SHARE = 0.5
-"""The same for a slide, as a share of its range for each radian."""
+"""Of a slide's range, for each radian of reach."""
 
 DAMPING_SECONDS = 0.025
 """A PD layer's damping, over its stiffness."""
 
-
-@dataclass(frozen=True, kw_only=True)
-class Pd:
-    """Gains for every motor. By default each gives its full torque at `reach` from its target."""
-
-    stiffness: float | None = None
-    damping: float | None = None
+FULL_TORQUE_SHARE = 0.5
+"""Of its speed limit, up to which a motor has all its torque. From there it falls in a line."""
 
 
 def motor_names(mj: mujoco.MjModel) -> tuple[str, ...]:
@@ -39,6 +32,22 @@ def motor_names(mj: mujoco.MjModel) -> tuple[str, ...]:
 def servos(mj: mujoco.MjModel) -> np.ndarray:
     """Per motor, whether it pulls its joint to a position."""
     return np.asarray((mj.actuator_biastype != 0) & (mj.actuator_biasprm[:, 1] < 0))
+
+
+def named_motors(mj: mujoco.MjModel, patterns: Iterable[str]) -> list[int]:
+    """Those with one of the names, or on a joint that has it. A `*` stands for any text."""
+    motors, found = motor_names(mj), set()
+    joints = [mj.joint(joint).name for joint in mj.actuator_trnid[:, 0]]
+    for pattern in patterns:
+        matching = {
+            index
+            for index, names in enumerate(zip(motors, joints, strict=True))
+            if any(name == pattern or fnmatchcase(name, pattern) for name in names)
+        }
+        if not matching:
+            raise unknown("motor", pattern, motors)
+        found |= matching
+    return sorted(found)
 
 
 def check_motors(mj: mujoco.MjModel) -> None:
@@ -60,84 +69,183 @@ def check_motors(mj: mujoco.MjModel) -> None:
             )
 
 
-def scale_actions(
-    spec: mujoco.MjSpec, *, pose: np.ndarray | None, reach: float, pd: Pd | None
+def tune_motors(
+    spec: mujoco.MjSpec,
+    mj: mujoco.MjModel,
+    file: RobotFile,
+    *,
+    pose: np.ndarray,
+    driven: Collection[int],
+    speed_limits: Mapping[str, float],
 ) -> None:
-    """Make every motor's control an action. Servos move about `pose`, or else span their range."""
-    mj = compile_spec(spec)
-    check_motors(mj)
-    if pd and pose is not None:
-        _add_pd(spec, mj, reach, pd)
-        mj = compile_spec(spec)
-    for index, motor in enumerate(spec.actuators):
-        gain, joint = mj.actuator_gainprm[index, 0], mj.actuator_trnid[index, 0]
-        if pose is not None and servos(mj)[index]:
-            middle = _holding(mj, index, pose[mj.jnt_qposadr[joint]])
-            half = abs(_holding(mj, index, _reach(mj, joint, reach)) - _holding(mj, index, 0))
-            low, high = (
-                mj.actuator_ctrlrange[index] if mj.actuator_ctrllimited[index] else (-9e9, 9e9)
-            )
-            middle = np.clip(middle, low, high)
-            limits = np.clip([(low - middle) / half, (high - middle) / half], -1, 1)
+    """Make each control an action. `file.actions` is settled, and `mj` is `spec` compiled."""
+    tunings = [Tuning()] * mj.nu
+    for pattern, tuning in file.joints.items():
+        for index in named_motors(mj, [pattern]):
+            tunings[index] = tunings[index].model_copy(update=tuning.model_dump(exclude_none=True))
+    if file.actions == "range" and (file.reach or any(each.reach for each in tunings)):
+        raise InputError('reach is measured from the standing pose. Set actions = "pose".')
+    for index, tuning in enumerate(tunings):
+        motor, held = Motor(mj, index), index not in driven
+        reach = motor.travel(tuning.reach or file.reach or REACH)
+        if tuning.torque:
+            motor.limit_torque(tuning.torque)
+        if not motor.is_servo and (file.pd or held or tuning.stiffness):
+            gains = (file.pd.model_dump() if file.pd else {}) | tuning.model_dump(exclude_none=True)
+            motor.make_servo(reach, gains.get("stiffness"), gains.get("damping"))
         else:
-            low, high = _control_range(mj, index)
-            middle, half, limits = (low + high) / 2, (high - low) / 2, np.array([-1, 1])
-        motor.biasprm[:3] = mj.actuator_biasprm[index, :3] + [gain * middle, 0, 0]
-        motor.biastype = mujoco.mjtBias.mjBIAS_AFFINE
-        motor.gainprm[0] = gain * half
-        motor.inheritrange = 0
-        motor.ctrlrange = limits
-        if not mj.actuator_ctrllimited[index]:
-            motor.ctrllimited = True
+            motor.set_gains(tuning.stiffness, tuning.damping)
+        if speed := tuning.speed_limit or speed_limits.get(mj.joint(motor.joint).name):
+            motor.limit_speed(speed)
+        about_pose = motor.is_servo and (file.actions == "pose" or held)
+        motor.write(spec, *(motor.about(pose, reach) if about_pose else motor.whole_range()))
+
+
+class Motor:
+    """One actuator while it is being changed. Its force is `gain * control + bias @ (1, x, x')`.
+
+    Attributes:
+        drag: The force that it loses for each unit of speed, as a DC motor does to its back-EMF.
+            A second actuator takes that off, so that `forces` bound what is left at each speed.
+        torques: The limit of both together, on the joint.
+    """
+
+    def __init__(self, mj: mujoco.MjModel, index: int) -> None:
+        self._mj, self._index, self.name = mj, index, motor_names(mj)[index]
+        self.joint = joint = mj.actuator_trnid[index, 0]
+        self.gear, self.gain = mj.actuator_gear[index, 0], mj.actuator_gainprm[index, 0]
+        self.bias = mj.actuator_biasprm[index, :3] * bool(mj.actuator_biastype[index])
+        self.controls = mj.actuator_ctrlrange[index] if mj.actuator_ctrllimited[index] else None
+        self.forces = mj.actuator_forcerange[index] if mj.actuator_forcelimited[index] else None
+        self.torques = mj.jnt_actfrcrange[joint] if mj.jnt_actfrclimited[joint] else None
+        self.drag = 0.0
+
+    @property
+    def is_servo(self) -> bool:
+        return bool(self.bias[1] < 0)
+
+    @property
+    def stiffness(self) -> float:
+        return float(-self.bias[1] * self.gear**2)
+
+    @property
+    def limits(self) -> np.ndarray | None:
+        """Of its force at rest, by whatever limits that."""
+        ranges = [self.forces, None if self.torques is None else np.sort(self.torques / self.gear)]
+        if not self.is_servo and self.controls is not None:
+            ranges.append(np.sort(self.controls * self.gain + self.bias[0]))
+        if not (known := [each for each in ranges if each is not None]):
+            return None
+        return np.array([max(low for low, _ in known), min(high for _, high in known)])
+
+    def _known_limits(self) -> np.ndarray:
+        if (limits := self.limits) is None:
+            raise InputError(
+                f"Nothing limits the motor {self.name}. Limit it with a ctrlrange or a forcerange "
+                f'(in a URDF, an effort), or add [joints."{self.name}"] and torque = N to the '
+                "robot file."
+            )
+        return limits
+
+    def travel(self, reach: float) -> float:
+        """`reach` in the joint's own unit."""
+        mj, joint = self._mj, self.joint
+        if mj.jnt_type[joint] == SLIDE and mj.jnt_limited[joint]:
+            return float(reach * SLIDE_SHARE * np.ptp(mj.jnt_range[joint]))
+        return reach
+
+    def limit_torque(self, torque: float) -> None:
+        self.forces = np.array([-torque, torque]) / abs(self.gear)
+        if self.torques is not None:
+            self.torques = np.array([-torque, torque])
+        if not self.bias.any():
+            self.controls = self.forces / abs(self.gain)
+
+    def make_servo(self, reach: float, stiffness: float | None, damping: float | None) -> None:
+        """Within the same torque at each speed. By default it gives all of it at `reach`."""
+        limits, drag = self._known_limits(), -self.bias[2]
+        stall = None if self.controls is None else np.sort(self.controls * self.gain + self.bias[0])
+        stiffness = stiffness or abs(self.gear * limits).max() / reach
+        self.gain, self.forces, self.controls = stiffness / self.gear**2, limits, None
+        self.bias = np.array([0, -self.gain, 0])
+        self.set_gains(None, self._usual_damping(stiffness) if damping is None else damping)
+        if drag > 0 and stall is not None:
+            self._add_drag(drag, stall)
+
+    def _usual_damping(self, stiffness: float) -> float:
+        mj, damping = self._mj, DAMPING_SECONDS * stiffness
+        if mj.opt.integrator in (mujoco.mjtIntegrator.mjINT_EULER, mujoco.mjtIntegrator.mjINT_RK4):
+            # These take a motor's damping explicitly, and too much of it rings.
+            inertia = 1 / mj.dof_invweight0[mj.jnt_dofadr[self.joint]]
+            return float(min(damping, 0.5 * inertia / mj.opt.timestep))
+        return damping
+
+    def set_gains(self, stiffness: float | None, damping: float | None) -> None:
+        """A servo keeps its targets, and by default its ratio of damping."""
+        if stiffness:
+            factor = stiffness / self.stiffness
+            self.gain, self.bias = self.gain * factor, self.bias * [factor, factor, factor**0.5]
+        if damping is not None:
+            self.bias = np.r_[self.bias[:2], -damping / self.gear**2]
+
+    def limit_speed(self, speed: float) -> None:
+        stall = self._known_limits() / (1 - FULL_TORQUE_SHARE)
+        self._add_drag(abs(stall).max() / (speed * abs(self.gear)), stall)
+
+    def _add_drag(self, drag: float, stall: np.ndarray) -> None:
+        if (self._mj.actuator_trnid[:, 0] == self.joint).sum() > 1:
+            raise InputError(
+                f"{self.name} shares its joint, so it can have no speed limit. Keep one."
+            )
+        self.drag, self.torques, self.forces = (
+            drag,
+            np.sort(self._known_limits() * self.gear),
+            stall,
+        )
+
+    def _holding(self, position: float) -> float:
+        """The control at which a servo is at rest with its joint at `position`."""
+        return float(-(self.bias[0] + self.bias[1] * position * self.gear) / self.gain)
+
+    def about(self, pose: np.ndarray, reach: float) -> tuple[float, float]:
+        """A servo's control at action 0, and its change for an action of 1."""
+        middle = self._holding(pose[self._mj.jnt_qposadr[self.joint]])
+        middle = middle if self.controls is None else np.clip(middle, *self.controls)
+        return middle, abs(self._holding(reach) - self._holding(0))
+
+    def whole_range(self) -> tuple[float, float]:
+        """The same, if actions span its controls, or else its joint or its force."""
+        if self.controls is not None:
+            low, high = self.controls
+        elif self.is_servo and self._mj.jnt_limited[self.joint]:
+            low, high = sorted(map(self._holding, self._mj.jnt_range[self.joint]))
+        elif self.bias.any():
+            raise InputError(f"Nothing limits the servo {self.name}. Limit it with a ctrlrange.")
+        else:
+            low, high = np.sort(self._known_limits() / self.gain)
+        return (low + high) / 2, (high - low) / 2
+
+    def write(self, spec: mujoco.MjSpec, middle: float, half: float) -> None:
+        mj, index, motor = self._mj, self._index, spec.actuators[self._index]
+        controls = np.array([-np.inf, np.inf]) if self.controls is None else self.controls
+        motor.biastype, motor.inheritrange = mujoco.mjtBias.mjBIAS_AFFINE, 0
+        motor.biasprm[:3] = self.bias + np.array([self.gain * middle, 0, self.drag])
+        motor.gainprm[0] = self.gain * half
+        if motor.biasprm[2] > 0 and np.isclose(motor.gainprm[0], -motor.biasprm[1], rtol=2e-5):
+            # Were the two equal, MuJoCo would read that positive number as a ratio of damping.
+            motor.gainprm[0] *= 1 + 5e-5
+        motor.ctrlrange, motor.ctrllimited = np.clip((controls - middle) / half, -1, 1), True
         if mj.actuator_actlimited[index]:
             motor.actrange = (mj.actuator_actrange[index] - middle) / half
-
-
-def _reach(mj: mujoco.MjModel, joint: int, reach: float) -> float:
-    if mj.jnt_type[joint] == SLIDE and mj.jnt_limited[joint]:
-        return float(reach * SLIDE_SHARE * np.ptp(mj.jnt_range[joint]))
-    return reach
-
-
-def _holding(mj: mujoco.MjModel, motor: int, position: float) -> float:
-    """The control at which a servo is at rest with its joint at `position`."""
-    constant, by_length = mj.actuator_biasprm[motor, :2]
-    length = position * mj.actuator_gear[motor, 0]
-    return float(-(constant + by_length * length) / mj.actuator_gainprm[motor, 0])
-
-
-def _control_range(mj: mujoco.MjModel, motor: int) -> np.ndarray:
-    """Its own, or else what follows from the limits on its force or its joint."""
-    joint, gain = mj.actuator_trnid[motor, 0], mj.actuator_gainprm[motor, 0]
-    if mj.actuator_ctrllimited[motor]:
-        return np.array(mj.actuator_ctrlrange[motor])
-    if servos(mj)[motor] and mj.jnt_limited[joint]:
-        return np.sort([_holding(mj, motor, end) for end in mj.jnt_range[joint]])
-    if not mj.actuator_biasprm[motor].any():
-        if mj.actuator_forcelimited[motor]:
-            return np.sort(mj.actuator_forcerange[motor] / gain)
-        if mj.jnt_actfrclimited[joint]:
-            return np.sort(mj.jnt_actfrcrange[joint] / (gain * mj.actuator_gear[motor, 0]))
-    raise InputError(
-        f"Nothing limits the actuator {motor_names(mj)[motor]}. Limit it with a ctrlrange."
-    )
-
-
-def _add_pd(spec: mujoco.MjSpec, mj: mujoco.MjModel, reach: float, pd: Pd) -> None:
-    """Each torque motor becomes a position servo, within the same torque."""
-    for index, motor in enumerate(spec.actuators):
-        if mj.actuator_biasprm[index].any():
-            continue
-        joint, gear = mj.actuator_trnid[index, 0], mj.actuator_gear[index, 0]
-        forces = np.sort(_control_range(mj, index) * mj.actuator_gainprm[index, 0])
-        if mj.actuator_forcelimited[index]:
-            forces = np.clip(forces, *mj.actuator_forcerange[index])
-        stiffness = pd.stiffness or abs(gear * forces).max() / _reach(mj, joint, reach)
-        # MuJoCo's Euler step takes this damping explicitly, and too much of it rings.
-        stable = 0.5 / (mj.dof_invweight0[mj.jnt_dofadr[joint]] * mj.opt.timestep)
-        damping = min(DAMPING_SECONDS * stiffness, stable) if pd.damping is None else pd.damping
-        motor.gainprm[0] = stiffness / gear**2
-        motor.biasprm[:3] = 0, -stiffness / gear**2, -damping / gear**2
-        motor.biastype = mujoco.mjtBias.mjBIAS_AFFINE
-        motor.forcerange, motor.forcelimited = forces, True
-        motor.ctrlrange, motor.ctrllimited = [0, 0], False
+        if self.forces is not None:
+            motor.forcerange, motor.forcelimited = self.forces, True
+        if self.torques is not None:
+            joint = spec.joint(motor.target)
+            joint.actfrcrange, joint.actfrclimited = self.torques, True
+        if self.drag:
+            brake = spec.add_actuator(name=f"{self.name} back-EMF", target=motor.target)
+            brake.trntype, brake.gear, brake.group = motor.trntype, motor.gear, motor.group
+            brake.dyntype, brake.biastype = mujoco.mjtDyn.mjDYN_NONE, motor.biastype
+            brake.gainprm[0], brake.biasprm[:3] = 0, [0, 0, -self.drag]
+            brake.ctrllimited = brake.forcelimited = brake.actlimited = False
+            brake.inheritrange = 0

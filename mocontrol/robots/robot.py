@@ -79,6 +79,10 @@ class Robot:
     """What the energy figure averages: the sum of squared actions, or mechanical power in W."""
     task: str = "forward"
     """What it sees and is asked to do: one of `tasks.TASKS`."""
+    actuators: tuple[int, ...] = ()
+    """The model's actuator for each of `motors`, unless those are simply the first."""
+    mount: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0)
+    """The torso's frame, as a quaternion in the one that the user's model gave it."""
     # These follow from the model, and a robot stored in format 1 lacks them.
     heading: float = field(default=0.0, compare=False)
     """The torso's angle about the vertical in its start pose, in radians."""

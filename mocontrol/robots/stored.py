@@ -46,6 +46,8 @@ def stored_robot(name: str, files: dict[str, bytes]) -> Robot:
     robot = replace(
         robot,
         motors=tuple(robot.motors),
+        actuators=tuple(robot.actuators),
+        mount=tuple(robot.mount),
         legs={leg: tuple(motors) for leg, motors in robot.legs.items()},
         files={
             path.removeprefix(_MODEL_FOLDER): data

@@ -14,7 +14,7 @@ from mocontrol.settings.presets import PRESETS, preset_values, reserve_within, s
 from mocontrol.settings.schema import LATER_SHARES, SHARES, Settings
 from mocontrol.simulators import BRAX_OWN, SIMULATORS
 from mocontrol.tasks import Conditions
-from mocontrol.text import identifier, items
+from mocontrol.text import broken_rule, identifier, items
 
 BUDGET = ("minutes", "iterations")
 RESUMABLE = (*BUDGET, "checkpoint_seconds", "tensorboard")
@@ -137,19 +137,8 @@ def _parsed(values: dict[str, Any]) -> Settings:
     except pydantic.ValidationError as error:
         problem = error.errors()[0]
         name = str(problem["loc"][0])
-        hint = (
-            " Use a decimal point, as in 0.5."
-            if "," in str(values[name]) and name not in _LISTS
-            else ""
-        )
-        rule = (
-            problem["msg"]
-            .replace("Input", "it")
-            .replace("Tuple", "it")
-            .replace(" after validation", "")
-        )
         raise InputError(
-            f"The setting {name} cannot be {values[name]!r}: {rule}.{hint} "
+            f"The setting {name} cannot be {values[name]!r}: {broken_rule(problem)} "
             f"({Settings.model_fields[name].description})"
         ) from None
 

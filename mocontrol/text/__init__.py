@@ -1,10 +1,11 @@
 """Reading what people type and save, and writing for them."""
 
 from mocontrol.text.files import read_text, read_toml
-from mocontrol.text.values import given_path, identifier, items, number, whole_number
+from mocontrol.text.values import broken_rule, given_path, identifier, items, number, whole_number
 from mocontrol.text.words import counted, shell_word
 
 __all__ = [
+    "broken_rule",
     "counted",
     "given_path",
     "identifier",

@@ -49,6 +49,17 @@ def whole_number(value: Any, name: str, low: int, high: int) -> int:
     return int(result)
 
 
+def broken_rule(problem: Any) -> str:
+    """One of pydantic's errors, as the end of a sentence about the value."""
+    rule = re.sub(r"^(Input|Tuple|List|Dictionary)", "it", problem["msg"])
+    rule = re.sub(r" after validation|,? unable to .*| or instance of \w+", "", rule)
+    comma = re.fullmatch(r"\s*-?\d+,\d+\s*", str(problem["input"]))
+    return (
+        f"{rule.replace('valid dictionary', 'table')}."
+        + " Use a decimal point, as in 0.5." * bool(comma)
+    )
+
+
 def items(value: Any) -> list[Any]:
     """The items of a sequence, or of text such as `0.4,0.6`, `0.4, 0.6` or `[0.4 0.6]`."""
     if isinstance(value, str):

@@ -66,6 +66,7 @@ class Request:
         if resume:
             folder = folder or run_folder.latest_run(robot.name)
             stored = run_folder.stored_settings(folder)
+            robot = (found := _as_it_began(found, folder)).robot
             if "start_from" in stored:
                 given.pop("start_from", None)  # The run keeps its own copy of those controllers.
         elif given.get("start_from") is not None:
@@ -152,6 +153,17 @@ def _carried(which: Robot | str | os.PathLike[str], out: Any) -> Robot | str | o
         return which
     saved = checkpoint.latest(given_path(out, "out"))
     return saved.header.robot if saved and saved.header.robot.name == which else which
+
+
+def _as_it_began(found: Found, folder: Path) -> Found:
+    """Before format 3 a robot file had other defaults, so only the run still has its robot."""
+    saved = checkpoint.latest(folder) if found.robot.files else None
+    if not saved or saved.version >= 3 or saved.header.robot.name != found.robot.name:
+        return found
+    # Its later checkpoints are of today's format, and the name alone resumes from those.
+    return Found(
+        saved.header.robot, found.robot.name, notes=("Using the robot stored in the run.",)
+    )
 
 
 def _rhythms_need(settings: Settings, robot: Robot) -> str | None:

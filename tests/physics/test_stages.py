@@ -3,7 +3,7 @@
 import mujoco
 import numpy as np
 import pytest
-from models import TREES, in_mujoco, model_named, run_traced, visited
+from models import MESH_TREE, TREES, in_mujoco, model_named, run_traced, visited
 
 from mocontrol.compiler.numbers import where
 from mocontrol.compiler.tracer import Variables
@@ -105,7 +105,7 @@ TOLERANCES = {
 """As shares of each quantity's largest size."""
 
 
-@pytest.mark.parametrize("name", ["ant", "hopper", *TREES[:2], *TREES[3:5]])
+@pytest.mark.parametrize("name", ["ant", "hopper", *TREES[:2], *TREES[3:5], MESH_TREE])
 def test_every_stage_equals_mujocos(name):
     model, pools = model_named(name), [visited(name, kind) for kind in ("fallen", "pressing")]
     states, actions = (np.concatenate(parts)[::5] for parts in zip(*pools, strict=True))

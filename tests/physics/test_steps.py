@@ -5,7 +5,7 @@ import platform
 import mujoco
 import numpy as np
 import pytest
-from models import TREES, WALKERS, in_mujoco, model_named, visited
+from models import MESH_TREE, TREES, WALKERS, in_mujoco, model_named, visited
 
 from mocontrol.compiler.cpu import Target, optimised
 from mocontrol.compiler.tracer import Int, Pointer, trace
@@ -30,7 +30,7 @@ def assert_steps_agree(simulator, name, kind):
     return own_contacts
 
 
-@pytest.mark.parametrize("name", [*WALKERS, "crawler", *TREES])
+@pytest.mark.parametrize("name", [*WALKERS, "crawler", *TREES, MESH_TREE])
 def test_a_control_step_equals_mujocos(name):
     simulator = SimdSimulator(task_of(model_named(name)))
     kinds = ["fallen", "pressing", "walking"] if name in WALKERS else ["fallen", "pressing"]

@@ -19,7 +19,6 @@ from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.runtime.origin import Origin
 from mocontrol.runtime.trials import run_episodes, summarise
 from mocontrol.simulators import choice
-from mocontrol.training.robot_file import find_robot
 
 FLOOR = '<geom name="floor" type="plane" size="0 0 1"/>'
 FLOATING = '<option gravity="0 0 0"/>'
@@ -96,11 +95,16 @@ def test_a_foot_is_a_geom_a_body_or_a_list_and_a_floor_is_supplied(foot):
     assert info["descriptor"][0] > 0.9 and data.xpos[1, 2] == pytest.approx(0.29, abs=0.003)
 
 
-def test_a_robot_file_is_told_what_it_most_likely_lacks():
-    servo, box = '<position joint="hip" ctrlrange="-1 3"/>', '<geom size=".1" pos="2 0 0"/>'
-    load(pogo(world=FLOOR + box, foot=SOLE, motor=servo), foot='"toe"')
-    notes = " ".join(find_robot("pogo.toml").notes)
-    assert all(fix in notes for fix in ("'leg:1' is below", 'actions = "pose"', "scenery = false"))
+def test_a_geom_below_the_named_foot_is_part_of_it():
+    robot = load(pogo(root=PLANAR, foot=SOLE, joint='stiffness="50"'), foot='"toe"')
+    assert robot.feet == {"a": ["toe", "leg:1"]} and hold(robot, 0)[1]["descriptor"][0] > 0.9
+
+
+@pytest.mark.parametrize(("keys", "geoms"), [("", 3), ("scenery = true", 4)])
+def test_scenery_is_left_out_with_what_names_it(keys, geoms):
+    wall = '<geom name="wall" size=".1" pos="2 0 0"/>'
+    model = pogo(world=FLOOR + wall, end='<contact><pair geom1="wall" geom2="pad"/></contact>')
+    assert Model(load(model, keys)).mj.ngeom == geoms
 
 
 @pytest.mark.parametrize(
@@ -118,7 +122,7 @@ def test_a_robot_file_is_told_what_it_most_likely_lacks():
             '"pad"',
             "cannot touch the floor",
         ),
-        ('<robot name="r"><link name="a"/></robot>', '"a"', "is a URDF.*no motors.*<freejoint/>"),
+        ('<robot name="r"><link name="a"/></robot>', '"a"', "has no motors"),
     ],
 )
 def test_what_cannot_work_is_refused(model, foot, message):
@@ -164,10 +168,16 @@ def test_a_motor_limited_on_its_joint_spans_that_limit_and_power_respects_it():
 @pytest.mark.parametrize(
     ("motor", "keys", "angles"),
     [
-        ('<position joint="hip" kp="20" ctrlrange="-1 3"/>', "", (1, 2)),
-        ('<position joint="hip" kp="20" ctrlrange="-1 3"/>', 'actions = "pose"', (0.2, 0.5)),
+        ('<position joint="hip" kp="20" ctrlrange="-1 3"/>', 'actions = "range"', (1, 2)),
+        ('<position joint="hip" kp="20" ctrlrange="-1 3"/>', "", (0.2, 0.5)),
         ('<position joint="hip" kp="20" ctrlrange="-1 .3"/>', 'actions = "pose"', (0.2, 0.3)),
-        ('<position joint="hip" kp="20" timeconst=".02" ctrlrange="-1 1"/>', "", (0, 0.5)),
+        (
+            '<position joint="hip" kp="20" timeconst=".02" ctrlrange="-1 1"/>',
+            'actions = "range"',
+            (0, 0.5),
+        ),
+        ('<position joint="hip" kp="20"/>', "[joints.hip]\nreach = 0.2", (0.2, 0.3)),
+        ('<velocity joint="hip" kv="2" ctrlrange="-5 5"/>', "[pd]", (0.2, 0.5)),
         ('<motor joint="hip" gear="3" ctrlrange="-4 4"/>', "reach = 1\n[pd]", (0.2, 0.7)),
     ],
 )
@@ -177,7 +187,7 @@ def test_where_actions_of_0_and_a_half_hold_a_servo(motor, keys, angles):
     robot = load(model, f'start_keyframe = "home"\nframe_skip = "4"\n{keys}')
     held = [hold(robot, action, 200) for action in (0, 0.5)]
     assert [data.qpos[-1] for data, _ in held] == pytest.approx(angles, abs=0.005)
-    assert held[1][1]["energy"] == (held[1][1]["power"] if keys else 0.25)
+    assert held[1][1]["energy"] == (held[1][1]["power"] if "range" not in keys else 0.25)
 
 
 def test_feet_only_ends_an_episode_when_anything_else_is_on_the_floor():

@@ -69,6 +69,7 @@ def test_includes_meshes_and_servos_are_carried_with_the_same_physics(crawler):
         '<motor joint="front_left_hip"/>',
         '<position joint="front_left_hip" gear="1" kp="9" ctrlrange="-0.2 0.6"/>',
     )
+    edit(crawler, "frame_skip = 4", 'frame_skip = 4\nactions = "range"')
     theirs, robot = mujoco.MjModel.from_xml_path("mine/crawler.xml"), read_robot(crawler)
     shutil.rmtree("mine")
     ours, poses = Model(stored_robot("crawler", robot_files(robot))).mj, []
@@ -96,6 +97,13 @@ def test_files_as_windows_saves_them(crawler, encoding):
         ("toml", "min_height = 0.12", "min_height = 2", "starts unhealthy"),
         ("toml", "frame_skip = 4", 'name = "../up"', "not valid"),
         ("toml", "frame_skip = 4", 'name = "Ant"', "built-in"),
+        ("toml", "frame_skip = 4", "frame_skip = true", "frame_skip cannot be 'True'"),
+        ("toml", "frame_skip = 4", 'reset_noise = "0,1"', "Use a decimal point"),
+        ("toml", "frame_skip = 4", "pd = 3", r"should be a table. Write it as \[pd\]"),
+        ("toml", "frame_skip = 4", 'motors = ["*_hop"]', "Unknown motor"),
+        ("toml", "[legs]", "[joints.front_left_hip]\nspeed_limt = 3\n[legs]", "mean 'speed_limit'"),
+        ("toml", "[legs]", "[pose]\nfront_left_hip = 30\n[legs]", "in radians"),
+        ("toml", 'model = "crawler.xml"', "", "model is missing"),
         ("xml", "</worldbody>", "", "MuJoCo cannot load"),
         ("xml", '<freejoint name="root"/>', "", "first body must be the torso"),
         ("xml", ' ctrlrange="-1 1"', "", "with a ctrlrange"),

@@ -4,7 +4,7 @@ import mujoco
 import numpy as np
 import pytest
 from conftest import task_for
-from models import in_mujoco, robot_of
+from models import MESHES, in_mujoco, robot_of
 
 from mocontrol.controllers.network import Network
 from mocontrol.physics import dynamics
@@ -55,7 +55,6 @@ TENDON = '<tendon><fixed stiffness="3"><joint joint="hip" coef="1"/></fixed></te
         ("</worldbody>", '<geom type="box" size="1 1 1" pos="4 0 0"/></worldbody>', "obstacles"),
         ('type="plane"', 'type="plane" euler="5 0 0"', "not a level floor"),
         ("<motor ", '<general dyntype="integrator" ', "actuator dynamics"),
-        ('name="foot" size="0.1"', 'name="foot" type="ellipsoid" size=".1 .1 .2"', "ellipsoids"),
     ],
 )
 def test_a_feature_that_is_not_covered_is_named(old, new, feature):
@@ -85,20 +84,65 @@ def test_a_fault_is_caught_by_the_comparison_before_a_run(monkeypatch):
     assert chosen.name == "mujoco" and "differs from MuJoCo" in chosen.notes[0]
 
 
-@pytest.mark.parametrize("shape", ["box", "cylinder", "ellipsoid"])
-def test_the_watch_misses_no_touch_that_is_not_computed(shape):
-    model = Model(robot_of(XML.replace("capsule", shape), frame_skip=1, step_seconds=0.004))
-    rng, states = np.random.default_rng(0), np.tile(model.rest, (600, 1))
-    states[:, 2], states[:, 7:9] = 2, rng.normal([0, np.pi], [2, 0.6], (600, 2))
-    alarms, touches = (
-        SimdSimulator(task_of(model)).step_once(states, np.zeros((600, 1)))["strayed"],
-        [],
-    )
+SHAPES = {
+    "box": 'type="box" size=".06 .05 .07"',
+    "cylinder": 'type="cylinder" size=".06 .07"',
+    "ellipsoid": 'type="ellipsoid" size=".04 .09 .06"',
+    "capsule": 'type="capsule" size=".04 .06"',
+    "pebble": 'type="mesh" mesh="pebble"',
+    "drum": 'type="mesh" mesh="drum"',
+}
+
+
+def with_shapes(torso, shin):
+    text = XML.replace('"foot" size="0.1"', f'"foot" euler="20 30 40" {SHAPES[torso]}')
+    old = 'type="capsule" size="0.06 0.06 0.06" pos="0.2 0 0"'
+    text = text.replace(old, f'margin=".004" pos="0.39 0 0" {SHAPES[shin]}')
+    return text.replace("<worldbody>", MESHES + "<worldbody>")
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [("box", "cylinder"), ("ellipsoid", "pebble"), ("drum", "capsule"), ("pebble", "drum")],
+)
+def test_the_watch_alarms_just_where_mujoco_has_a_contact(shapes):
+    model = Model(robot_of(with_shapes(*shapes), frame_skip=1, step_seconds=0.004))
+    rng, states = np.random.default_rng(0), np.tile(model.rest, (800, 1))
+    states[:, 2], states[:, 7:9] = 2, rng.normal([0, np.pi], [1, 0.3], (800, 2))
+    found, touches = SimdSimulator(task_of(model)).step_once(states, np.zeros((800, 1))), []
     for state in states:
         data = in_mujoco(model, state, 0)
         mujoco.mj_forward(model.mj, data)
         touches.append(data.ncon > 0)
-    assert alarms[touches].all()
+    assert 50 < sum(touches) < 750 and (found["strayed"][:, 0] == touches).all()
+
+
+def test_an_episode_ends_at_the_first_touch_however_brief():
+    """The shin flies past the torso, and would often be clear again by the end of the step."""
+    text = with_shapes("drum", "box").replace("<option ", '<option gravity="0 0 0" ')
+    task = task_for(robot_of(text, frame_skip=25, step_seconds=0.1))
+    model, rng, expected = task.model, np.random.default_rng(0), []
+    states = np.tile(model.rest, (40, 1))
+    states[:, 2], states[:, 7], states[:, -1] = 5, rng.uniform(-1, 1, 40), rng.uniform(5, 25, 40)
+    states[:, 8] = rng.uniform(1, 2.5, 40)
+    for state in states:
+        data, steps = in_mujoco(model, state, 0), 0
+        while steps < 6 * 25 and not data.ncon:
+            mujoco.mj_step(model.mj, data)
+            steps += 1
+        expected.append((-(-steps // 25), bool(data.ncon)))
+    network = Network((15, 1), (0,) * 15, (1,) * 15)
+    request = Request(np.zeros((1, network.genes)), task.nominal(states), 6)
+    found = SimdSimulator(task, cores=1).run(network, request)
+    assert list(zip(found.totals["steps"], found.strayed, strict=True)) == expected
+    assert len(set(expected)) > 2
+
+
+def test_a_pair_without_friction_is_stepped_as_in_mujoco():
+    pair = '<contact><pair geom1="floor" geom2="foot" friction="0 0 0 0 0"/></contact>'
+    assert (
+        choice.for_search("simd", task_for(robot_of(XML.replace(END, pair + END)))).name == "simd"
+    )
 
 
 def test_verification_hands_an_episode_with_such_a_touch_to_mujoco():
