@@ -13,14 +13,17 @@ import numpy as np
 from mocontrol.errors import InputError, unknown
 from mocontrol.robots import form, mjcf, scene, urdf
 from mocontrol.robots.feet import clearances, resolve_feet, stature
-from mocontrol.robots.file import Gains, RobotFile, checked
+from mocontrol.robots.file import Commands, Gains, RobotFile, checked
 from mocontrol.robots.model import compile_spec
 from mocontrol.robots.motors import check_motors, motor_names, named_motors, servos, tune_motors
-from mocontrol.robots.robot import CUSTOM_ENV_ID, Robot
+from mocontrol.robots.robot import CUSTOM_ENV_ID, GRAVITY, Range, Robot
 from mocontrol.text import read_toml
 
 MOST_NOISE, NOISE_SHARE = 0.02, 0.08
 """On the start state, by default. For a small robot it is this share of its stature in m."""
+
+COMMANDS, BIPEDS_COMMANDS = (0.95, 0.55, 0.4, 1.3), (0.45, 0.22, 0.15, 1.0)
+"""Forward, backward and sideways, in units of the root of gravity x stature. Then turn, in rad/s."""
 
 _OWN_KEYFRAME = "start pose"
 
@@ -109,6 +112,8 @@ def built(file: RobotFile, source: mjcf.Source) -> Robot:
         reset_noise=min(MOST_NOISE, round(NOISE_SHARE * size, 4)) if noise is None else noise,
         start_keyframe=stage.keyframe,
         healthy_reward=1.0,
+        task=file.task,
+        command_range=_command_range(file, size, planar=bool(planar)),
         mount=stage.mount,
         stature=size,
         mass=float(mj.body_subtreemass[1]),
@@ -130,6 +135,22 @@ def _with_defaults(file: RobotFile, source: mjcf.Source, mj: mujoco.MjModel) -> 
     has_servos = pd or servos(mj).any() or any(each.stiffness for each in file.joints.values())
     actions = file.actions or ("pose" if has_servos else "range")
     return file.model_copy(update={"pd": pd, "actions": actions})
+
+
+def _command_range(file: RobotFile, size: float, *, planar: bool) -> tuple[Range, ...]:
+    if file.task != "steer":
+        if file.commands != Commands():
+            raise InputError('Only a robot that is steered takes [commands]. Add task = "steer".')
+        return ()
+    if planar:
+        raise InputError('A robot that walks in a plane cannot be steered. Set task = "forward".')
+    *froudes, turn = BIPEDS_COMMANDS if len(file.feet) <= 2 else COMMANDS
+    usual = [*(round(each * math.sqrt(GRAVITY * size), 2) for each in froudes), turn]
+    given = file.commands.model_dump().values()
+    forward, backward, sideways, turn = (
+        x if own is None else own for own, x in zip(given, usual, strict=True)
+    )
+    return (-backward, forward), (-sideways, sideways), (-turn, turn)
 
 
 def _pose(mj: mujoco.MjModel, keyframe: str | None) -> np.ndarray:

@@ -51,11 +51,21 @@ class Health(_Table):
     feet_only: bool = False
 
 
+class Commands(_Table):
+    """The most that is asked of a steered robot, in m/s and rad/s."""
+
+    forward: Positive | None = None
+    backward: NotNegative | None = None
+    sideways: Positive | None = None
+    turn: Positive | None = None
+
+
 class RobotFile(_Table):
     """`docs/own-robots.md` says what each means. A description here is an example."""
 
     name: str = Field(description='name = "dog"')
     model: str = Field(description='model = "robot.xml"')
+    task: Literal["forward", "steer"] = "forward"
     floor: str | None = None
     scenery: bool = False
     turn: float = Field(0, ge=-360, le=360)
@@ -74,10 +84,16 @@ class RobotFile(_Table):
         min_length=1, max_length=MAX_FEET, description='[feet], then lines like left = "left_foot"'
     )
     legs: dict[str, list[str]] = Field({}, description='[legs], then lines like left = ["hip"]')
+    commands: Commands = Field(Commands(), description="[commands], then lines like forward = 1.5")
     health: Health = Field(Health(), description="[health], then lines like min_height = 0.2")
 
 
-_TABLES: dict[str, type[_Table]] = {"pd": Gains, "joints": Tuning, "health": Health}
+_TABLES: dict[str, type[_Table]] = {
+    "pd": Gains,
+    "joints": Tuning,
+    "health": Health,
+    "commands": Commands,
+}
 
 
 def checked(values: dict[str, Any]) -> RobotFile:

@@ -170,6 +170,9 @@ def _with_motors(guess: Guess, source: mjcf.Source, stage: Staged) -> Guess:
             Model(built(guess.file, source))
         ):
             return guess
+    if solid:
+        reason = 'It follows commands, on its own sensors. With "forward" it only runs along +x.'
+        guess = guess.having("task", "steer", reason)
     guess = guess.having("actions", "pose", "Action 0 holds the standing pose.")
     guess = guess.having("reach", REACH, "Radians from that pose at an action of 1.")
     guess = guess.having("energy", "power", "The energy objective is mechanical power, in W.")

@@ -93,6 +93,48 @@ class Model:
         apart = np.linalg.norm((data.geom_xpos - data.xpos[1])[:, :2], axis=1)
         return float((apart + self.mj.geom_rbound)[own].max())
 
+    @cached_property
+    def driven_joints(self) -> np.ndarray:
+        return np.asarray(self.mj.actuator_trnid[self.driven, 0])
+
+    @cached_property
+    def reaches(self) -> np.ndarray:
+        """How far an action of 1 moves each servo's target. For a torque motor, 1."""
+        mj, driven = self.mj, self.driven
+        spring = -mj.actuator_biasprm[driven, 1] * mj.actuator_gear[driven, 0]
+        return np.divide(
+            mj.actuator_gainprm[driven, 0], spring, out=np.ones(len(driven)), where=spring != 0
+        )
+
+    @cached_property
+    def splaying(self) -> np.ndarray:
+        """Where `qpos` has the driven joints that do not swing a leg fore and aft."""
+        lengthwise = abs(self.posed().xaxis[self.driven_joints, 1]) > 0.5
+        across = self.driven_joints[~lengthwise] if lengthwise.mean() >= 0.5 else np.zeros(0, int)
+        return np.asarray(self.mj.jnt_qposadr[across])
+
+    @cached_property
+    def _feet(self) -> np.ndarray:
+        """Each foot's last geom in the start pose, from the torso."""
+        data = self.posed()
+        return np.asarray(data.geom_xpos[[foot[-1] for foot in self.foot_geoms]] - data.xpos[1])
+
+    @property
+    def foot_heights(self) -> np.ndarray:
+        """Over the floor, when it stands."""
+        return self._feet[:, 2] + self.robot.stature
+
+    @property
+    def foot_turns(self) -> np.ndarray:
+        """1 or -1 for each foot, such that neighbours differ: on four, a trot's two pairs."""
+        x, y, _ = self._feet.T
+        sides = np.where(y > y.mean(), 1.0, -1.0)
+        return np.asarray(sides * (-1.0) ** ((sides[:, None] == sides) & (x[:, None] < x)).sum(1))
+
+    @property
+    def stance_width(self) -> float:
+        return float(np.ptp(self._feet[:, 1]))
+
     def place(self, qpos: np.ndarray) -> np.ndarray:
         """The torso's x and y."""
         return np.array([qpos[0], self.robot.sideways(qpos)])

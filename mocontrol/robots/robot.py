@@ -79,6 +79,8 @@ class Robot:
     """What the energy figure averages: the sum of squared actions, or mechanical power in W."""
     task: str = "forward"
     """What it sees and is asked to do: one of `tasks.TASKS`."""
+    command_range: tuple[Range, ...] = ()
+    """If it is steered: the least and the most of forward m/s, sideways m/s and turn rad/s."""
     actuators: tuple[int, ...] = ()
     """The model's actuator for each of `motors`, unless those are simply the first."""
     mount: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0)
@@ -100,6 +102,12 @@ class Robot:
     def speed_scale(self) -> float:
         """About its top speed, in m/s. Animals of any size run at like Froude numbers."""
         return 2.5 * math.sqrt(GRAVITY * self.stature)
+
+    @property
+    def front(self) -> np.ndarray:
+        """The robot's forward, left and up, as columns in the torso's frame."""
+        cos, sin = math.cos(self.heading), math.sin(self.heading)
+        return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
     @property
     def energy_unit(self) -> str:

@@ -47,6 +47,7 @@ def stored_robot(name: str, files: dict[str, bytes]) -> Robot:
         robot,
         motors=tuple(robot.motors),
         actuators=tuple(robot.actuators),
+        command_range=tuple((low, high) for low, high in robot.command_range),
         mount=tuple(robot.mount),
         legs={leg: tuple(motors) for leg, motors in robot.legs.items()},
         files={

@@ -23,11 +23,13 @@ class Twins(NamedTuple):
     Attributes:
         orientation: Signs for the torso's pitch or quaternion.
         joints, actions: Signed permutations of the joints after the torso's own, and the motors.
+        driven: The same for the motors' joints.
     """
 
     orientation: np.ndarray
     joints: np.ndarray
     actions: np.ndarray
+    driven: np.ndarray
 
 
 def twins(model: Model) -> Twins | None:
@@ -41,7 +43,7 @@ def twins(model: Model) -> Twins | None:
     actions = joints[np.ix_(driven, driven)] * np.outer(pushes, pushes)
     if not actions.any(1).all() or np.diag(actions).all():
         return None
-    return Twins(orientation, joints, actions)
+    return Twins(orientation, joints, actions, joints[np.ix_(driven, driven)])
 
 
 def running_yaw(model: Model) -> float:

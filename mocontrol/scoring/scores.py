@@ -13,6 +13,7 @@ from mocontrol.controllers.network import Network
 from mocontrol.repertoire.table import WALKING_SPEED
 from mocontrol.robots import Robot
 from mocontrol.scoring.objectives import Descriptor, Objective, Steps, steps_of
+from mocontrol.scoring.steering import faults
 from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.simulators.episodes import Episodes, Trajectories
 from mocontrol.tasks import Task, Term, terms
@@ -154,13 +155,25 @@ class Scoring:
     def _worst(self) -> np.ndarray:
         return np.array([each.worst for each in self.searched], np.float32)
 
-    def evaluation(self, episodes: Episodes, replayed: int = 0, xp: Any = np) -> Evaluation:
-        """With the experience of the first `replayed` episodes. A diverged one scores NaN."""
+    def evaluation(
+        self, episodes: Episodes, replayed: int = 0, xp: Any = np, trials: np.ndarray | None = None
+    ) -> Evaluation:
+        """With the experience of the first `replayed` episodes. A diverged one scores NaN.
+
+        `trials` are those of `Shares`.
+        """
         scores = xp.where(episodes.diverged[:, None], np.nan, self._scores(episodes, xp))
         experience = None
         if recorded := episodes.recording(replayed).trajectories:
             experience = self.experience(recorded, episodes.fell[:replayed], xp)
-        return Evaluation(scores.astype(np.float32), self.descriptors(episodes, xp), experience)
+        found = (
+            faults(self.robot, episodes, trials, xp)
+            if trials is not None and trials.any()
+            else None
+        )
+        return Evaluation(
+            scores.astype(np.float32), self.descriptors(episodes, xp), experience, found
+        )
 
     def _scores(self, episodes: Episodes, xp: Any) -> Array:
         sums = [total(each.function, episodes, xp) for each in self.searched]

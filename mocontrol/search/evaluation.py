@@ -36,3 +36,5 @@ class Evaluation(NamedTuple):
     descriptors: jax.Array
     experience: Experience | None
     """Of the first episodes: those that the search replays."""
+    faults: jax.Array | None = None
+    """If there are trials: a solution passes if the mean over its own is at most 1."""

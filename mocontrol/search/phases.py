@@ -20,6 +20,7 @@ from mocontrol.search.emitters.base import Emitter, Offspring, Parents, Practice
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter, erratic, shortlist
 from mocontrol.search.emitters.reevaluation import ReservingEmitter
 from mocontrol.search.evaluation import Evaluation, Experience
+from mocontrol.search.pilot import Pilot
 from mocontrol.search.shares import Shares, running_success
 from mocontrol.search.state import Keys, State
 from mocontrol.search.td3 import TD3
@@ -43,6 +44,7 @@ class Search:
         batch_size: Episodes per iteration.
         passive: The archive that is reported, if the container is not one.
         td3: The learner, if an emitter needs one.
+        pilot: What learns before the search, if anything does.
         replayed: How many of a batch's first episodes go to its buffer. By default, all.
         adaptive: Move offspring to the emitters that succeed most.
         overlap: Train on the buffer as it was before the iteration, so beside the evaluation.
@@ -58,6 +60,7 @@ class Search:
         objectives: int,
         passive: Archive | None = None,
         td3: TD3 | None = None,
+        pilot: Pilot | None = None,
         replayed: int | None = None,
         adaptive: bool = False,
         overlap: bool = False,
@@ -66,7 +69,7 @@ class Search:
         assert isinstance(archive, Archive)
         self.container, self.archive, self.td3 = container, archive, td3
         self.batch_size, self.genes, self.objectives = batch_size, genes, objectives
-        self.overlap = overlap
+        self.overlap, self.pilot = overlap, pilot
         # Simulators give noise, and records, to the first episodes of a batch.
         noisy_first = sorted(emitters, key=lambda entry: not entry[0].noisy)
         self.shares = Shares(noisy_first, batch_size, adaptive=adaptive)
@@ -105,6 +108,7 @@ class Search:
             success=jnp.ones(len(self.emitters)),
             diverged=jnp.int32(0),
             critic_failures=jnp.int32(0),
+            pilot=self.pilot.init(learner_key) if self.pilot else None,
         )
 
     def parents(self, state: State) -> Parents:
@@ -198,7 +202,7 @@ class Search:
         staying = state.members.valid.at[leaving].set(False, mode="drop")
         if state.waiting is not None:
             best = jnp.where(state.members.valid, state.members.scores[:, 0], 0).max()
-            unsteady = erratic(evaluated, evaluation, self.shares.rows, best) & ~offspring.initial
+            unsteady = erratic(evaluated, *self._measured(evaluation), best) & ~offspring.initial
             unsteady &= staying.any()  # The last members are needed as parents.
             evaluated = evaluated._replace(valid=evaluated.valid & ~unsteady)
         unproven = (offspring.slots < 0) & ~offspring.initial & ~self._confirming
@@ -226,18 +230,34 @@ class Search:
             diverged=state.diverged + (~_finite(evaluation)).sum(),
         )
 
+    def _measured(self, evaluation: Evaluation) -> tuple[Evaluation, np.ndarray]:
+        """The episodes that are no trials, and the offspring of each."""
+        kept = np.flatnonzero(self.shares.trials == 0)
+        return Evaluation(
+            evaluation.scores[kept], evaluation.descriptors[kept], None
+        ), self.shares.rows[kept]
+
     def _evaluated(self, solutions: Solutions, evaluation: Evaluation) -> Solutions:
         """With the means of their figures, over these episodes and any earlier ones."""
-        rows, episodes = self.shares.rows, solutions.episodes + self.shares.episodes
+        measured, rows = self._measured(evaluation)
+        episodes = solutions.episodes + np.bincount(rows)
 
         def mean(earlier: jax.Array, new: jax.Array) -> jax.Array:
             earlier = jnp.where(solutions.episodes[:, None] > 0, earlier, 0)
             return (solutions.episodes[:, None] * earlier).at[rows].add(new) / episodes[:, None]
 
-        scores = mean(solutions.scores, evaluation.scores)
-        descriptors = mean(solutions.descriptors, evaluation.descriptors)
+        scores = mean(solutions.scores, measured.scores)
+        descriptors = mean(solutions.descriptors, measured.descriptors)
         sums = scores.sum(1) + descriptors.sum(1) + solutions.genotypes.sum(1)
         valid = solutions.valid & jnp.isfinite(sums)
+        if (trials := np.flatnonzero(self.shares.trials)).size:
+            assert evaluation.faults is not None
+            excess = (
+                jnp.zeros(len(valid))
+                .at[self.shares.rows[trials]]
+                .add(evaluation.faults[trials] - 1)
+            )
+            valid &= excess <= 0
         return solutions._replace(
             scores=scores, descriptors=descriptors, episodes=episodes, valid=valid
         )

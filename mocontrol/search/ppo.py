@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,13 +14,12 @@ import optax
 from mocontrol.search.networks import Actor, Critic
 
 CLIP = 0.2
-EPOCHS = 3
-MINIBATCHES = 16
 VALUE_RATE = 1.5e-3
 RATES = (2e-5, 3e-3)
 """The actor's learning rate moves between these, to keep an update's divergence as wanted."""
 DEVIATIONS = (0.01, 1.0)
 SATURATION_COST = 1e-3
+MIRROR_COST, MIRRORED_ONE_IN = 1.5, 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,8 @@ class PpoSettings:
     entropy: float
     divergence: float
     """Wanted of each update: the Kullback-Leibler divergence of the policy."""
+    epochs: int = 3
+    minibatches: int = 16
     value_hidden: tuple[int, ...] = (128, 128)
     bfloat16: bool = False
 
@@ -40,9 +42,12 @@ class Segments(NamedTuple):
     """Stretches of episodes. Each field starts with `[goals, robots, steps]`."""
 
     observation: jax.Array
-    """With `steps + 1` entries."""
-    noise: jax.Array
-    """That was added to the actor's outputs."""
+    privileged: jax.Array
+    """What only the critic sees. These two have `steps + 1` entries."""
+    output: jax.Array
+    """The noisy action before tanh."""
+    log_density: jax.Array
+    """Of that, under the policy that acted."""
     reward: jax.Array
     lived: jax.Array
     fell: jax.Array
@@ -58,10 +63,15 @@ class PpoState(NamedTuple):
     rate: jax.Array
 
 
-class _Samples(NamedTuple):
+class _Seen(NamedTuple):
     observation: jax.Array
+    privileged: jax.Array
+
+
+class Samples(NamedTuple):
+    observation: jax.Array
+    privileged: jax.Array
     output: jax.Array
-    """The noisy action before tanh."""
     log_density: jax.Array
     advantage: jax.Array
     target: jax.Array
@@ -82,16 +92,29 @@ def advantages(segments: Segments, values: jax.Array, discount: float, decay: fl
     return jnp.moveaxis(found, 0, -1)
 
 
-def _log_density(noise: jax.Array, log_deviation: jax.Array) -> jax.Array:
+def log_density(noise: jax.Array, log_deviation: jax.Array) -> jax.Array:
     return (-0.5 * (noise * jnp.exp(-log_deviation)) ** 2 - log_deviation).sum(-1)
 
 
 class Ppo:
-    """`conditions` is `[goals, condition]` throughout: one for all the robots of a goal."""
+    """`conditions` is `[goals, condition]` throughout: one for all the robots of a goal.
 
-    def __init__(self, sizes: tuple[int, ...], condition: int, settings: PpoSettings) -> None:
+    `mirror` has the matrices that swap left and right in an input and in an output. The actor is
+    then drawn toward doing on one side what it does on the other.
+    """
+
+    def __init__(
+        self,
+        sizes: tuple[int, ...],
+        condition: int,
+        settings: PpoSettings,
+        *,
+        privileged: int = 0,
+        mirror: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
         self.sizes, self.settings, self._condition = sizes, settings, condition
-        self.actor: Any = Actor(sizes, conditioned=True)
+        self._privileged, self._mirror = privileged, mirror
+        self.actor: Any = Actor(sizes, conditioned=condition > 0)
         self._value: Any = Critic(settings.value_hidden, 1, False, settings.bfloat16)
         self._adam = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(eps=1e-5))
 
@@ -100,7 +123,7 @@ class Ppo:
         seen, condition = jnp.zeros((1, self.sizes[0])), jnp.zeros((1, self._condition))
         spread = jnp.zeros((1 + self._condition, self.sizes[-1]))
         policy = {"actor": self.actor.init(actor_key, seen, condition), "spread": spread}
-        value = self._value.init(value_key, seen, seen[:, :0], condition)
+        value = self._value.init(value_key, seen, jnp.zeros((1, self._privileged)), condition)
         optimisers = self._adam.init(policy), self._adam.init(value)
         return PpoState(policy, value, *optimisers, rate=jnp.float32(1e-3))
 
@@ -111,11 +134,13 @@ class Ppo:
         bounded = jnp.clip(logs, *np.log(DEVIATIONS))
         return (logs + jax.lax.stop_gradient(bounded - logs))[:, None]
 
-    def _values(self, value: Any, observation: jax.Array, conditions: jax.Array) -> jax.Array:
-        seen = observation.reshape(-1, self.sizes[0])
-        conditions = jnp.repeat(conditions, len(seen) // len(conditions), axis=0)
-        values = self._value.apply(value, seen, seen[:, :0], conditions)
-        return values.reshape(observation.shape[:-1])  # type: ignore[no-any-return]
+    def _values(self, value: Any, seen: _Seen | Samples, conditions: jax.Array) -> jax.Array:
+        rows = seen.observation.reshape(-1, self.sizes[0])
+        conditions = jnp.repeat(conditions, len(rows) // len(conditions), axis=0)
+        values = self._value.apply(
+            value, rows, seen.privileged.reshape(len(rows), self._privileged), conditions
+        )
+        return values.reshape(seen.observation.shape[:-1])  # type: ignore[no-any-return]
 
     def update(
         self,
@@ -126,66 +151,105 @@ class Ppo:
         *,
         move_actor: jax.Array,
     ) -> PpoState:
-        """Some epochs over `segments`, which the state's own policy made."""
-        samples = self._samples(state, segments, conditions)
-
-        def step(state: PpoState, rows: jax.Array) -> tuple[PpoState, jax.Array]:
-            batch = _Samples(*(field[:, rows] for field in samples))
-            by_policy, divergence = jax.grad(self._policy_loss, has_aux=True)(
-                state.policy, batch, conditions
-            )
-            by_value = jax.grad(self._value_loss)(state.value, batch, conditions)
-            by_policy, policy_optimiser = self._adam.update(by_policy, state.policy_optimiser)
-            by_value, value_optimiser = self._adam.update(by_value, state.value_optimiser)
-            return PpoState(
-                policy=optax.tree.add_scale(state.policy, -state.rate * move_actor, by_policy),
-                value=optax.tree.add_scale(state.value, -VALUE_RATE, by_value),
-                policy_optimiser=policy_optimiser,
-                value_optimiser=value_optimiser,
-                rate=state.rate,
-            ), divergence
-
-        count = samples.weight.shape[1]
-        orders = jax.random.permutation(
-            key, jnp.tile(jnp.arange(count), (EPOCHS, 1)), axis=1, independent=True
+        """Some epochs over `segments`, at a rate that keeps the divergence as wanted."""
+        samples, _ = self.samples(key, state.value, segments, conditions)
+        rate = state.rate
+        state, divergence = self.improve(
+            state._replace(rate=rate * move_actor), samples, conditions
         )
-        state, divergences = jax.lax.scan(step, state, orders.reshape(EPOCHS * MINIBATCHES, -1))
-        excess = (divergences[-MINIBATCHES:].mean() + 1e-9) / self.settings.divergence
-        change = jnp.where(move_actor, jnp.clip(excess**-0.2, 0.5, 1.2), 1)
-        return state._replace(rate=jnp.clip(state.rate * change, *RATES))
+        change = jnp.clip(((divergence + 1e-9) / self.settings.divergence) ** -0.2, 0.5, 1.2)
+        rate = jnp.clip(rate * jnp.where(move_actor, change, 1), *RATES)
+        return self.fit(state._replace(rate=rate), samples, conditions)
 
-    def _samples(self, state: PpoState, segments: Segments, conditions: jax.Array) -> _Samples:
+    def improve(
+        self,
+        state: PpoState,
+        samples: Samples,
+        conditions: jax.Array,
+        entropy: jax.Array | float = 1.0,
+    ) -> tuple[PpoState, jax.Array]:
+        """The policy's part, and its divergence. `entropy` is a factor for that setting."""
+
+        def step(carry: tuple[Any, Any], batch: Samples) -> tuple[tuple[Any, Any], jax.Array]:
+            gradient, divergence = jax.grad(self._policy_loss, has_aux=True)(
+                carry[0], batch, conditions, entropy * self.settings.entropy
+            )
+            change, optimiser = self._adam.update(gradient, carry[1])
+            return (optax.tree.add_scale(carry[0], -state.rate, change), optimiser), divergence
+
+        (policy, optimiser), divergences = jax.lax.scan(
+            step, (state.policy, state.policy_optimiser), samples
+        )
+        last_epoch = divergences[-self.settings.minibatches :]
+        return state._replace(policy=policy, policy_optimiser=optimiser), last_epoch.mean()
+
+    def fit(self, state: PpoState, samples: Samples, conditions: jax.Array) -> PpoState:
+        """The values' part."""
+
+        def step(carry: tuple[Any, Any], batch: Samples) -> tuple[tuple[Any, Any], None]:
+            gradient = jax.grad(self._value_loss)(carry[0], batch, conditions)
+            change, optimiser = self._adam.update(gradient, carry[1])
+            return (optax.tree.add_scale(carry[0], -VALUE_RATE, change), optimiser), None
+
+        (value, optimiser), _ = jax.lax.scan(step, (state.value, state.value_optimiser), samples)
+        return state._replace(value=value, value_optimiser=optimiser)
+
+    def samples(
+        self, key: jax.Array, value: Any, segments: Segments, conditions: jax.Array
+    ) -> tuple[Samples, jax.Array]:
+        """Every minibatch in turn, and the share of the returns' variance that `value` explains."""
+
         def by_goal(field: jax.Array) -> jax.Array:
-            return field.reshape(len(conditions), -1, *field.shape[3:])
+            return field.reshape(len(conditions), field.shape[1] * field.shape[2], *field.shape[3:])
 
-        values = self._values(state.value, segments.observation, conditions)
+        def variance(x: jax.Array) -> jax.Array:
+            return (weight * (x - (weight * x).mean()) ** 2).mean() + 1e-12
+
+        # A step at a time, so that the layers stay in the cache.
+        stretches = _Seen(*(jnp.moveaxis(field, 2, 0) for field in segments[:2]))
+        values = jnp.moveaxis(
+            jax.lax.map(partial(self._values, value, conditions=conditions), stretches), 0, 2
+        )
         gains = advantages(segments, values, self.settings.discount, self.settings.trace_decay)
-        seen, noise = by_goal(segments.observation[:, :, :-1]), by_goal(segments.noise)
         weight, advantage = by_goal(segments.lived / segments.lived.mean()), by_goal(gains)
-        advantage -= (weight * advantage).mean()
-        return _Samples(
-            observation=seen,
-            output=self.actor.apply(state.policy["actor"], seen, conditions[:, None]) + noise,
-            log_density=_log_density(noise, self.log_deviations(state.policy, conditions)),
-            advantage=advantage * jax.lax.rsqrt((weight * advantage**2).mean() + 1e-12),
+        samples = Samples(
+            observation=by_goal(segments.observation[:, :, :-1]),
+            privileged=by_goal(segments.privileged[:, :, :-1]),
+            output=by_goal(segments.output),
+            log_density=by_goal(segments.log_density),
+            advantage=(advantage - (weight * advantage).mean())
+            * jax.lax.rsqrt(variance(advantage)),
             target=by_goal(gains + values[..., :-1]),
             weight=weight,
         )
+        s, count = self.settings, weight.shape[1]
+        orders = jax.random.permutation(
+            key, jnp.tile(jnp.arange(count), (s.epochs, 1)), axis=1, independent=True
+        )
+        rows = orders.reshape(s.epochs * s.minibatches, -1)
+        batches = Samples(*(field[:, rows].swapaxes(0, 1) for field in samples))
+        return batches, 1 - variance(advantage) / variance(samples.target)
 
     def _policy_loss(
-        self, policy: Any, batch: _Samples, conditions: jax.Array
+        self, policy: Any, batch: Samples, conditions: jax.Array, entropy: jax.Array | float
     ) -> tuple[jax.Array, jax.Array]:
         """The clipped loss, and the divergence from the policy that acted."""
         mean = self.actor.apply(policy["actor"], batch.observation, conditions[:, None])
         logs = self.log_deviations(policy, conditions)
-        log_ratio = jnp.minimum(_log_density(batch.output - mean, logs) - batch.log_density, 5)
+        log_ratio = jnp.minimum(log_density(batch.output - mean, logs) - batch.log_density, 5)
         ratio = jnp.exp(log_ratio)
         gain = jnp.minimum(
             ratio * batch.advantage, jnp.clip(ratio, 1 - CLIP, 1 + CLIP) * batch.advantage
         )
-        losses = SATURATION_COST * (mean**2).mean(-1) - gain - self.settings.entropy * logs.sum(-1)
-        return (batch.weight * losses).mean(), (batch.weight * (ratio - 1 - log_ratio)).mean()
+        losses = SATURATION_COST * (mean**2).mean(-1) - gain - entropy * logs.sum(-1)
+        loss = (batch.weight * losses).mean()
+        if self._mirror:
+            (inputs, outputs), some = self._mirror, max(mean.shape[1] // MIRRORED_ONE_IN, 1)
+            other = self.actor.apply(
+                policy["actor"], batch.observation[:, :some] @ inputs.T, conditions[:, None]
+            )
+            loss += MIRROR_COST * ((other @ outputs - mean[:, :some]) ** 2).mean()
+        return loss, (batch.weight * (ratio - 1 - log_ratio)).mean()
 
-    def _value_loss(self, value: Any, batch: _Samples, conditions: jax.Array) -> jax.Array:
-        errors = self._values(value, batch.observation, conditions) - batch.target
-        return (batch.weight * errors**2).mean()
+    def _value_loss(self, value: Any, batch: Samples, conditions: jax.Array) -> jax.Array:
+        return (batch.weight * (self._values(value, batch, conditions) - batch.target) ** 2).mean()

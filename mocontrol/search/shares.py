@@ -30,6 +30,7 @@ class Shares:
         asked: Offspring that each emitter is asked for.
         episodes: Per offspring, how many times it is evaluated.
         rows: Per episode, its offspring.
+        trials: Per episode, which of its offspring's trials it is, from 1. Else 0.
         noisy: How many episodes are of emitters that act with noise.
     """
 
@@ -56,6 +57,13 @@ class Shares:
         self.asked = np.where(self._pooled, self._pool, self.counts)
         self.episodes = np.repeat(episodes, self.counts)
         self.rows = np.repeat(np.arange(len(self.episodes)), self.episodes)
+        own = [
+            np.maximum(np.arange(each.episodes) - each.episodes + each.trials + 1, 0)
+            for each in self.emitters
+        ]
+        self.trials = np.concatenate(
+            [np.tile(each, count) for each, count in zip(own, self.counts, strict=True)]
+        )
         self.noisy = int(self.counts * episodes @ [emitter.noisy for emitter in self.emitters])
 
     def current(self, success: jax.Array) -> jax.Array | np.ndarray:

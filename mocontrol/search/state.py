@@ -8,6 +8,7 @@ import jax
 
 from mocontrol.search.buffer import BufferState
 from mocontrol.search.container import Solutions
+from mocontrol.search.pilot import PilotState
 from mocontrol.search.td3 import LearnerState
 
 
@@ -30,6 +31,7 @@ class State(NamedTuple):
     """Episodes discarded so far."""
     critic_failures: jax.Array
     """Rounds of critic training undone so far."""
+    pilot: PilotState | None = None
 
 
 class Keys(NamedTuple):

@@ -16,6 +16,7 @@ from mocontrol.compiler.layout import Layout
 from mocontrol.compiler.numbers import Fields, Number, Vector, choose, flag, vector
 from mocontrol.physics.world import block_layout
 from mocontrol.robots import Robot
+from mocontrol.tasks.commands import Orders
 from mocontrol.tasks.conditions import Conditions
 from mocontrol.tasks.draws import EVENTS, SENSORS, Draws, first_states
 from mocontrol.tasks.sensors import Observation, Sensor
@@ -50,6 +51,7 @@ class Task(ABC):
     """
 
     own_terms: ClassVar[tuple[Term, ...]] = ()
+    moment: ClassVar[type[Moment]] = Moment
 
     def __init__(self, model: Model, conditions: Conditions, terms: Sequence[Term] = ()) -> None:
         self.model, self.robot, mj = model, model.robot, model.mj
@@ -92,10 +94,14 @@ class Task(ABC):
         return vector([])
 
     def _carried(self) -> dict[str, int]:
-        """The lengths of its own fields of the state. They start at zero."""
+        """The lengths of its own fields of the state."""
         return {}
 
-    def _moved_on(self, moment: Moment, draws: Draws) -> Fields:
+    def _first(self, orders: Orders | Array) -> dict[str, Array]:
+        """Those that do not start at zero."""
+        return {}
+
+    def _moved_on(self, moment: Any, draws: Draws) -> Fields:
         """Those fields after a step."""
         return {}
 
@@ -105,22 +111,38 @@ class Task(ABC):
 
     # Starting.
 
-    def start(self, rng: np.random.Generator) -> np.ndarray:
+    def start(self, rng: np.random.Generator, orders: Orders = Orders.GIVEN) -> np.ndarray:
         state = self.robot.start(rng, self.model.rest)
-        return self.begin(state[None], rng.random((1, self.draws)))[0]  # type: ignore[no-any-return]
+        return self.begin(state[None], rng.random((1, self.draws)), orders=orders)[0]  # type: ignore[no-any-return]
 
-    def starts(self, seeds: Iterable[int], conditions: Conditions | None = None) -> np.ndarray:
+    def starts(
+        self,
+        seeds: Iterable[int],
+        conditions: Conditions | None = None,
+        orders: Orders = Orders.GIVEN,
+    ) -> np.ndarray:
         """`[episodes, layout.size]`: those of `env.reset(seed=...)`."""
         rngs = [np.random.default_rng(int(seed)) for seed in seeds]
         states = np.array([self.robot.start(rng, self.model.rest) for rng in rngs])
-        return self.begin(states, np.array([rng.random(self.draws) for rng in rngs]), conditions)  # type: ignore[no-any-return]
+        uniform = np.array([rng.random(self.draws) for rng in rngs])
+        return self.begin(states, uniform, conditions, orders=orders)  # type: ignore[no-any-return]
 
     def begin(
-        self, states: Array, uniform: Array, conditions: Conditions | None = None, xp: Any = np
+        self,
+        states: Array,
+        uniform: Array,
+        conditions: Conditions | None = None,
+        xp: Any = np,
+        *,
+        severity: Array = 1.0,
+        orders: Orders | Array = Orders.GIVEN,
     ) -> Array:
-        """Episodes from the robot's `states`, with worlds from `[episodes, draws]` draws."""
+        """Episodes from the robot's `states`, with worlds from `[episodes, draws]` draws.
+
+        `severity` is that of `Worlds.drawn`. It and `orders` may be `[episodes, 1]`.
+        """
         fields = dict(zip(("qpos", "qvel", "act"), self.model.split(states), strict=True))
-        fields |= self.worlds.drawn(uniform[:, 2:], conditions, xp)
+        fields |= self.worlds.drawn(uniform[:, 2:], conditions, xp, severity) | self._first(orders)
         fields["draws"] = first_states(uniform[:, :2], xp)
         if "ground" in fields:
             robot, (slope, bumps, _) = self.robot, xp.split(fields["ground"], [2, 3], axis=1)
@@ -190,7 +212,7 @@ class Task(ABC):
             body = body | {
                 "qpos": body["qpos"] - np.eye(robot.positions)[robot.hidden_positions] * rise
             }
-        moment = Moment(robot, state, action, body)
+        moment = self.moment(self.model, state, action, body)
         after |= {name: body[name] for name in ("qpos", "qvel", "act")}
         after["actions"] = vector([*action, *state["actions"][: -robot.actions]])
         if "draws" in state:
@@ -221,7 +243,7 @@ class Task(ABC):
     def _example(self) -> tuple[Fields, Moment]:
         state = self.layout.load_all(self.starts([0])[0].tolist())
         body = self.block.load_all([0.0] * self.block.size) | {"qpos": state["qpos"]}
-        return state, Moment(self.robot, state, vector([0.0] * self.robot.actions), body)
+        return state, self.moment(self.model, state, vector([0.0] * self.robot.actions), body)
 
     @cached_property
     def term_shapes(self) -> dict[str, tuple[int, ...]]:

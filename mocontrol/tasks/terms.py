@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mocontrol.compiler.numbers import Fields, Number, Vector, flag, sqrt, vector
 from mocontrol.physics.algebra import rotation
-from mocontrol.robots import Robot
+
+if TYPE_CHECKING:
+    from mocontrol.robots.model import Model
 
 
 class Moment:
@@ -28,9 +30,9 @@ class Moment:
         torque: The largest at any joint, in N m.
     """
 
-    def __init__(self, robot: Robot, before: Fields, action: Vector, body: Fields) -> None:
-        self.robot, self.before, self.action = robot, before, action
-        self.previous_action = before["actions"][: robot.actions]
+    def __init__(self, model: Model, before: Fields, action: Vector, body: Fields) -> None:
+        self.model, self.robot, self.before, self.action = model, model.robot, before, action
+        self.previous_action = before["actions"][: self.robot.actions]
         self.qpos, self.qvel, self.contacts = body["qpos"], body["qvel"], body["contacts"]
         self.feet, self.stumbled = body["feet"].reshape(-1, 3), body["stumbled"][0]
         self.power, self.torque = body["power"][0], body["torque"][0]
@@ -64,7 +66,7 @@ class Term:
     then has to be recorded. Use it as a decorator.
     """
 
-    function: Callable[[Moment], Any]
+    function: Callable[[Any], Any]
     name: str = ""
     peak: bool = False
     """Whether an episode's total is its largest value, and not the sum."""

@@ -59,15 +59,23 @@ class Worlds:
         )
 
     def drawn(
-        self, uniform: Array, conditions: Conditions | None = None, xp: Any = np
+        self,
+        uniform: Array,
+        conditions: Conditions | None = None,
+        xp: Any = np,
+        severity: Array = 1.0,
     ) -> dict[str, Array]:
-        """From `[episodes, draws]`. Other `conditions` must vary nothing that these do not."""
+        """From `[episodes, draws]`. Other `conditions` must vary nothing that these do not.
+
+        `severity` is the share of each difference from the model that a world has.
+        """
         model, conditions = self._model, conditions or self.conditions
         ranges, u = conditions.ranges(model.robot, model.mass), self.draws.split(uniform)
 
         def value(name: str, each: Array | None = None) -> Array:
             share = u[name] if each is None else IN_COMMON * u[name] + (1 - IN_COMMON) * each
-            return ranges[name][0] + (ranges[name][1] - ranges[name][0]) * share
+            drawn = ranges[name][0] + (ranges[name][1] - ranges[name][0]) * share
+            return UNCHANGED[name] + severity * (drawn - UNCHANGED[name])
 
         shift = (2 * u["shift"] - 1) * np.array([1, not model.robot.planar, 1])
         shift *= value("centre") / (xp.linalg.norm(shift, axis=1, keepdims=True) + 1e-9)
@@ -80,7 +88,8 @@ class Worlds:
             "mass": value("mass", u["links"]),
             "load": xp.concatenate([value("payload"), shift], axis=1),
             "friction": xp.maximum(value("friction"), 1e-4),
-            "strength": value("strength", joints) * self._factors(conditions),
+            "strength": value("strength", joints)
+            * (1 + severity * (self._factors(conditions) - 1)),
             "ground": xp.concatenate([*ground, math.tau * u["phases"]], axis=1),
             "delay": xp.round(value("delay") / model.mj.opt.timestep),
             "noise": value("noise"),

@@ -9,6 +9,7 @@ from mocontrol.scoring.scores import Scoring
 from mocontrol.search.loop import Loop, Outcome
 from mocontrol.search.phases import ORIGINS, Initial, Search
 from mocontrol.search.programs import Programs
+from mocontrol.search.schooling import Schooling
 from mocontrol.search.state import State
 from mocontrol.simulators import usable_cores
 from mocontrol.simulators.episodes import Simulator
@@ -29,6 +30,7 @@ class Engine:
         threads = usable_cores() + 1 + len(search.practising)
         self.programs = Programs(mesh, threads=threads, compilers=usable_cores())
         self.loop = Loop(search, self.programs)
+        self.schooling = Schooling(search.pilot, self.programs) if search.pilot else None
         self.world = SimulatedWorld(
             search, scoring, simulator, self.programs, fixed_start=fixed_start
         )

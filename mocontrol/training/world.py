@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +13,19 @@ from jax.experimental import multihost_utils
 
 import mocontrol.simulators.pytree  # noqa: F401
 from mocontrol.scoring.scores import Scoring
+from mocontrol.scoring.steering import lesson, varied_trials
 from mocontrol.search.emitters.base import Offspring, Practice
 from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.search.phases import Search
+from mocontrol.search.pilot import Lesson
 from mocontrol.search.programs import Programs, fetch
 from mocontrol.search.spread import spread
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
 from mocontrol.simulators.ledger import Ledger
+from mocontrol.tasks.commands import Orders
+
+CALM_SHARE = 0.2
+"""Of a pilot's episodes, that are in the model's own world."""
 
 
 class SimulatedWorld:
@@ -34,11 +41,16 @@ class SimulatedWorld:
         self._search, self._scoring, self._simulator = search, scoring, simulator
         self._programs, self._fixed_start, compiled = programs, fixed_start, programs.compile
         self.request, self.simulate = compiled(self._request), self._simulation()
-        self.evaluation = compiled(partial(scoring.evaluation, replayed=search.replayed, xp=jnp))
+        self.evaluation = compiled(
+            partial(
+                scoring.evaluation, replayed=search.replayed, xp=jnp, trials=search.shares.trials
+            )
+        )
         self._rehearsals = [
             (compiled(self._rehearsal), self._simulation(), compiled(self._rehearsed))
             for _ in search.practising
         ]
+        self._lessons = compiled(self._exercise), self._simulation(), compiled(self._lesson)
 
     def evaluate(self, key: jax.Array, offspring: Offspring) -> Evaluation:
         return self.evaluation(self.simulate(self.request(key, offspring)))  # type: ignore[no-any-return]
@@ -49,6 +61,12 @@ class SimulatedWorld:
         request, simulate, rehearsed = self._rehearsals[emitter]
         states, experience = rehearsed(simulate(request(key, practice)))
         return practice._replace(states=states), experience
+
+    def teach(
+        self, key: jax.Array, practice: Practice, strictness: jax.Array
+    ) -> tuple[jax.Array, Lesson]:
+        request, simulate, taught = self._lessons
+        return taught(simulate(request(key, practice, strictness)), strictness)  # type: ignore[no-any-return]
 
     def _simulation(self) -> Callable[[Request], Episodes]:
         """For requests of one size. The devices and processes share them, and all get the whole."""
@@ -96,13 +114,22 @@ class SimulatedWorld:
             noise = offspring.noise[rows[:noisy], None, None] * draws
         return Request(
             genotypes=offspring.solutions.genotypes[rows],
-            starts=self._starts(start_key, len(rows)),
+            starts=self._starts(start_key, len(rows), **self._kinds()),
             length=scoring.length,
             noise=noise,
             recorded=len(rows) if scoring.needs_steps else search.replayed,
         )
 
-    def _starts(self, key: jax.Array, count: int) -> jax.Array:
+    def _kinds(self) -> dict[str, Any]:
+        """With trials, figures are from the model's own world. So is every other trial."""
+        if not (trials := self._search.shares.trials[:, None]).any():
+            return {}
+        return {
+            "severity": 1.0 * varied_trials(trials),
+            "orders": np.where(trials, Orders.RANDOM, Orders.GIVEN),
+        }
+
+    def _starts(self, key: jax.Array, count: int, **kinds: Any) -> jax.Array:
         task, (uniform_key, normal_key, world_key) = self._simulator.task, jax.random.split(key, 3)
         rest = task.model.rest
         if self._fixed_start:
@@ -112,13 +139,27 @@ class SimulatedWorld:
             states = task.robot.scattered(
                 rest, uniform, jax.random.normal(normal_key, uniform.shape)
             )
-        return task.begin(states, jax.random.uniform(world_key, (count, task.draws)), xp=jnp)  # type: ignore[no-any-return]
+        return task.begin(
+            states, jax.random.uniform(world_key, (count, task.draws)), xp=jnp, **kinds
+        )  # type: ignore[no-any-return]
 
-    def _rehearsal(self, key: jax.Array, practice: Practice) -> Request:
+    def _exercise(self, key: jax.Array, practice: Practice, strictness: jax.Array) -> Request:
+        key, severity_key = jax.random.split(key)
+        harsh = jax.random.bernoulli(severity_key, 1 - CALM_SHARE, (len(practice.states), 1))
+        return self._rehearsal(key, practice, severity=harsh * strictness, orders=Orders.TAUGHT)
+
+    def _lesson(self, episodes: Episodes, strictness: jax.Array) -> tuple[jax.Array, Lesson]:
+        return episodes.final, lesson(
+            self._scoring.task, self._scoring.network, episodes, strictness
+        )
+
+    def _rehearsal(self, key: jax.Array, practice: Practice, **kinds: Any) -> Request:
         robots, steps, _ = practice.noise.shape
         return Request(
             genotypes=practice.genotypes,
-            starts=jnp.where(practice.anew[:, None], self._starts(key, robots), practice.states),
+            starts=jnp.where(
+                practice.anew[:, None], self._starts(key, robots, **kinds), practice.states
+            ),
             length=steps,
             noise=practice.noise,
             noise_before_tanh=True,

@@ -123,7 +123,7 @@ def test_an_episode_ends_at_the_first_touch_however_brief():
     task = task_for(robot_of(text, frame_skip=25, step_seconds=0.1))
     model, rng, expected = task.model, np.random.default_rng(0), []
     states = np.tile(model.rest, (40, 1))
-    states[:, 2], states[:, 7], states[:, -1] = 5, rng.uniform(-1, 1, 40), rng.uniform(5, 25, 40)
+    states[:, 2], states[:, 7], states[:, -1] = 5, rng.uniform(-1, 1, 40), rng.uniform(4, 12, 40)
     states[:, 8] = rng.uniform(1, 2.5, 40)
     for state in states:
         data, steps = in_mujoco(model, state, 0), 0

@@ -81,6 +81,8 @@ class Emitter:
 
     name: str = ""
     episodes: int = 1
+    trials: int = 0
+    """How many of those, the last, only decide whether the offspring may be kept."""
     adapts: bool = True
     """Whether its share follows its success, when shares adapt."""
     noisy: bool = False

@@ -26,6 +26,7 @@ class ConfirmationEmitter(Emitter):
     """
 
     episodes: int = 3
+    trials: int = 0
     name: str = "confirmation"
 
     adapts = False

@@ -15,7 +15,7 @@ from mocontrol.search.buffer import transitions
 from mocontrol.search.emitters.base import Offspring, Parents, Practice, PractisingEmitter
 from mocontrol.search.evaluation import Experience
 from mocontrol.search.goals import Goals
-from mocontrol.search.ppo import Ppo, PpoState, Segments
+from mocontrol.search.ppo import Ppo, PpoState, Segments, log_density
 from mocontrol.search.trees import all_finite, either
 
 STEPS = 32
@@ -115,7 +115,7 @@ class OnPolicyEmitter(PractisingEmitter):
         ppo = self.ppo.update(
             update_key,
             state.ppo,
-            self._segments(state.goals, practice, experience),
+            self._segments(state, practice, experience),
             self.goals.condition(state.goals),
             move_actor=state.age >= WARM_UP,
         )
@@ -132,8 +132,8 @@ class OnPolicyEmitter(PractisingEmitter):
             age=state.age + 1,
         )
 
-    def _segments(self, goals: jax.Array, practice: Practice, experience: Experience) -> Segments:
-        each = jnp.repeat(goals, ROBOTS_PER_GOAL, axis=0)
+    def _segments(self, state: Learner, practice: Practice, experience: Experience) -> Segments:
+        each = jnp.repeat(state.goals, ROBOTS_PER_GOAL, axis=0)
         steps = transitions(experience, each, 1, 1.0)
         heads = self.goals.rewards(jnp.int32(0), steps, steps.goal)
         reward = (heads * self.goals.weights(steps.goal)).sum(-1)
@@ -142,11 +142,17 @@ class OnPolicyEmitter(PractisingEmitter):
         fell = steps.discount[..., 0] == 0
         # Scaled so, a value is a mean reward per step.
         reward = jnp.where(fell, -self.fall_cost, (1 - self.ppo.settings.discount) * reward)
+        policy, conditions = state.ppo.policy, self.goals.condition(each)
+        means = self.ppo.actor.apply(
+            policy["actor"], experience.observation[:, :-1], conditions[:, None]
+        )
         segments = Segments(
             observation=experience.observation,
-            noise=practice.noise,
+            privileged=experience.observation[..., :0],
+            output=means + practice.noise,
+            log_density=log_density(practice.noise, self.ppo.log_deviations(policy, conditions)),
             reward=jnp.nan_to_num(reward, posinf=0, neginf=0),
             lived=experience.lived,
             fell=fell,
         )
-        return Segments(*(x.reshape(self._groups, -1, *x.shape[1:]) for x in segments))
+        return Segments(*(x.reshape(self._groups, ROBOTS_PER_GOAL, *x.shape[1:]) for x in segments))
