@@ -1,8 +1,9 @@
 """Controllers that share one pilot's weights, and differ in their own pace and their style.
 
 A pilot follows commands. A member also goes on when it has none: its `unled` input acts on the
-first layer as a command of its own would. Its style is a shift of every unit, by way of the `moving`
-input, which the last unit of each hidden layer passes on. So all members stand just as the pilot does.
+first layer as a command of its own would. Its style is a shift of every unit, by way of the
+`moving` input, which the last unit of each hidden layer passes on. So all members stand just as the
+pilot does.
 """
 
 from __future__ import annotations

@@ -43,8 +43,8 @@ _WAVES = 10
 def obstacle(robot: Robot, hidden: tuple[int, ...]) -> str | None:
     """Why controllers with these hidden layers cannot be `Oscillators` for the robot, if so."""
     first, later = 2 * (robot.actions + _WAVES), 2 * robot.actions
-    if robot.planar:
-        return "a robot that walks in three dimensions"
+    if robot.planar or robot.task != "forward":
+        return "a robot that walks in three dimensions, and is not steered"
     if hidden[0] < first or min(hidden) < later:
         return f"policy_hidden of at least {first} in the first layer and {later} in the others"
     if robot.files:

@@ -37,7 +37,7 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     own_code = s.descriptor or not set(s.objectives) <= set(builtin_objectives(robot))
     recorded = float(s.batch_size)
     if s.simulator in (AUTO, "simd", "cuda") and not own_code:
-        recorded *= s.replay_share if algorithm.gradients != "none" else 0
+        recorded *= s.replay_share if s.has_critics else 0
     numbers = {
         "cells, front_size and policy_hidden": copies * s.cells * s.front_size * genes,
         "batch_size and episode_length": round(recorded * 4 * s.episode_length * row)
@@ -49,7 +49,9 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
         numbers["batch_size"] = s.batch_size * 400 * robot.velocities**2
     if actors := sum(share > 0 for share in (s.ppo_share, s.expert_share)):
         numbers["ppo_robots"] = actors * s.ppo_robots * (33 * (4 * row + 512) + genes)
-    if algorithm.gradients != "none":
+    if s.pilot_share:
+        numbers["ppo_robots"] = s.ppo_robots * 17 * 8 * row
+    if s.has_critics:
         critic = _weights(seen + robot.actions, *s.critic_hidden)
         mutating = min(s.batch_size, ACCELERATOR_CHUNK) if accelerator else 16
         activations = 4 * s.critic_batch * (sum(s.critic_hidden) + sum(s.policy_hidden))

@@ -80,9 +80,7 @@ class Stored(Contents):
     def genotypes(self) -> np.ndarray:
         """`[controllers, genes]`, decoded on first use."""
         try:
-            weights = read_array(
-                self.files, "weights/genotypes", (len(self.rows), self.network.genes)
-            )
+            weights = _unpacked(self.files, len(self.rows), self.network.genes)
         except ValueError as error:
             raise sealed.damaged(
                 self.path / MANIFEST, "its weights do not fit its table"
@@ -90,6 +88,27 @@ class Stored(Contents):
         genotypes = weights.astype(np.float32)
         genotypes.flags.writeable = False
         return genotypes
+
+
+def _packed(genotypes: np.ndarray) -> dict[str, np.ndarray]:
+    """The members of a pilot's family share most of their genes, which are then stored once."""
+    varying = (genotypes != genotypes[0]).any(0)
+    if not 0 < varying.mean() < 0.5:
+        return {"genotypes": genotypes}
+    return {
+        "shared": genotypes[0],
+        "varying": varying.astype(np.uint8),
+        "genotypes": genotypes[:, varying],
+    }
+
+
+def _unpacked(files: dict[str, bytes], count: int, genes: int) -> np.ndarray:
+    if "weights/shared/zarr.json" not in files:
+        return read_array(files, "weights/genotypes", (count, genes))
+    varying = read_array(files, "weights/varying", (genes,)) > 0
+    genotypes = np.tile(read_array(files, "weights/shared", (genes,)), (count, 1))
+    genotypes[:, varying] = read_array(files, "weights/genotypes", (count, int(varying.sum())))
+    return genotypes
 
 
 def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
@@ -105,7 +124,7 @@ def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
         files[HOPS_FILE] = write_hops(contents.hops)
     try:
         data.mkdir(parents=True)
-        write_arrays(data / "weights", {"genotypes": genotypes.astype(WEIGHT_TYPE)})
+        write_arrays(data / "weights", _packed(genotypes.astype(WEIGHT_TYPE)))
         listing = sealed.seal(data, files)
     except OSError:
         shutil.rmtree(data, ignore_errors=True)

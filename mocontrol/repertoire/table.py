@@ -27,6 +27,8 @@ _MEASURES = (
     "mass",
 )
 _OPTIONAL = ("drift", "cruise_speed", "robustness")
+STEERED = ("command_error", "turn_error", "peak_torque", "peak_joint_speed", "slip")
+"""The figures that only a controller which is steered has."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,14 @@ class Figures:
     """What made the controller. Format 1 did not record it."""
     robustness: float | None = None
     """The share of varied worlds in which it stays up, if it was trained in any."""
+    command_error: float | None = None
+    turn_error: float | None = None
+    """By how much each second's mean misses random commands, in m/s and in rad/s."""
+    peak_torque: float | None = None
+    peak_joint_speed: float | None = None
+    """At any joint, under those commands or going straight on, in N m and in rad/s."""
+    slip: float | None = None
+    """The mean speed of a foot while it is on the floor, in m/s."""
 
     @property
     def cost_of_transport(self) -> float | None:
@@ -69,6 +79,7 @@ class Figures:
             "objective": self.objectives.items(),
         }
         plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter", "robustness"]
+        plain += [name for name in STEERED if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in plain} | {
             f"{group}.{name}": value for group, pairs in groups.items() for name, value in pairs
         }
@@ -116,7 +127,7 @@ def read_table(
             descriptor=tuple(float(row[f"descriptor.{name}"]) for name in descriptor),
             descriptor_sd=tuple(float(row[f"descriptor_sd.{name}"]) for name in descriptor),
             objectives={name: float(row[f"objective.{name}"]) for name in objectives},
-            **{name: float(row[name]) for name in _OPTIONAL if row.get(name)},  # type: ignore[arg-type]
+            **{name: float(row[name]) for name in (*_OPTIONAL, *STEERED) if row.get(name)},  # type: ignore[arg-type]
             emitter=identifier(row.get("emitter", "unknown"), "emitter"),
         )
         for row in csv.DictReader(io.StringIO(data.decode()))

@@ -17,6 +17,7 @@ from mocontrol.repertoire.table import Figures
 from mocontrol.runtime import pickles, portable
 from mocontrol.runtime.origin import Origin
 from mocontrol.tasks import observation_of
+from mocontrol.tasks.commands import bounds
 
 if TYPE_CHECKING:
     import gymnasium
@@ -34,6 +35,7 @@ class Agent:
         self.figures, self.origin, self._load_layers = figures, origin, layers
         robot = origin.robot
         self._used, self._limit = observation_of(robot).size, robot.action_limit
+        self._bounds = bounds(robot, observation_of(robot)) if robot.command_range else None
         self._sizes = sorted({self._used, self._used + robot.extra_observations})
 
     @property
@@ -75,6 +77,14 @@ class Agent:
     def robustness(self) -> float | None:
         """The share of varied worlds in which it stays up. `None` if that was not measured."""
         return self.figures.robustness
+
+    @property
+    def command_range(self) -> tuple[tuple[float, float], ...] | None:
+        """The least and the most forward m/s, sideways m/s and turn rad/s that it was verified for.
+
+        It limits a command to these. `None` if it is not steered.
+        """
+        return self.origin.robot.command_range or None
 
     @property
     def episodes(self) -> int:
@@ -125,6 +135,8 @@ class Agent:
                 f"{self._expected()}, all finite, but got NaN or infinity. "
                 "The simulation may have diverged: reset it."
             )
+        if self._bounds is not None:
+            seen = seen.clip(*self._bounds)
         action: np.ndarray = act(self.layers, seen[..., : self._used])
         return action if self._limit == 1 else self._limit * action
 

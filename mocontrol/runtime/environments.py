@@ -19,6 +19,7 @@ from mocontrol.runtime.episode import Episode, body_after
 from mocontrol.runtime.origin import brax_env_name
 from mocontrol.simulators import BRAX_OWN
 from mocontrol.tasks import Conditions, Task, task_of
+from mocontrol.tasks.commands import RANDOM, parse_command
 
 Step = tuple[np.ndarray, Any, bool, bool, dict[str, Any]]
 
@@ -40,12 +41,19 @@ def _checked(action: Any, robot: Robot) -> np.ndarray:
 
 
 class RobotEnv(MujocoEnv):
-    """A robot's task in MuJoCo. Each reset draws a world from `conditions`."""
+    """A robot's task in MuJoCo. Each reset draws a world from `conditions`.
+
+    A robot that is steered also takes a `command`.
+    """
 
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array", "depth_array", "rgbd_tuple"]}  # noqa: RUF012
 
     def __init__(
-        self, robot: Robot | str | None = None, conditions: Any = None, **kwargs: Any
+        self,
+        robot: Robot | str | None = None,
+        conditions: Any = None,
+        command: Any = None,
+        **kwargs: Any,
     ) -> None:
         if robot is None:
             raise InputError("This environment needs its robot. Make it with agent.make_env().")
@@ -58,7 +66,37 @@ class RobotEnv(MujocoEnv):
         super().__init__(__file__, self.robot.frame_skip, observations, **kwargs)
         self.action_space = actions
         self.episode = Episode(task, task.nominal(task.model.rest[None])[0])
-        self.motors = Motors(self.model)
+        self.motors, self.command = Motors(self.model), command
+
+    @property
+    def command(self) -> tuple[float, float, float] | str | None:
+        """Forward m/s, sideways m/s and turn rad/s, in the robot's frame. Set it at any step.
+
+        It holds until it is set again, through resets too. With `None` the robot goes straight on
+        at its controller's own speed. With `"random"`, a new one is drawn every 3 s.
+        """
+        return self._command
+
+    @command.setter
+    def command(self, value: Any) -> None:
+        if value is not None and self.robot.task != "steer":
+            raise InputError(
+                f"{self.robot.name} only goes forward, and takes no command. For one that does, "
+                'try the bundled dog, or train with task = "steer" in the robot file.'
+            )
+        self._command = value if value is None or str(value) == RANDOM else parse_command(value)
+        self._give_command()
+
+    def _give_command(self) -> None:
+        if self.robot.task == "steer":
+            self.episode.state |= self.task.told(self._command)  # type: ignore[attr-defined]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        if options and "command" in options:
+            self.command = options["command"]
+        return super().reset(seed=seed, options=options)
 
     def _initialize_simulation(self) -> tuple[mujoco.MjModel, mujoco.MjData]:
         model = self.engine.mj
@@ -68,6 +106,7 @@ class RobotEnv(MujocoEnv):
     def reset_model(self) -> np.ndarray:
         start = self.task.start(self.np_random)
         self.episode = Episode(self.task, start)
+        self._give_command()
         self.engine.begin(self.task.layout.split(start))
         mujoco.mj_forward(self.model, self.data)
         self.motors = Motors(self.model)
@@ -88,6 +127,8 @@ class RobotEnv(MujocoEnv):
             self.render()
         reward = float(self.task.reward(episode.terms, episode.fell))
         info = {"x_position": float(self.data.qpos[0]), "x_velocity": episode.terms["velocity"][0]}
+        if self.robot.task == "steer":
+            info["y_position"] = float(self.data.qpos[1])
         return episode.observation(), reward, episode.fell or bool(diverged), False, info
 
     def render(self) -> Any:

@@ -24,7 +24,7 @@ sys.modules["mocontrol.policy"] = network  # Where those pickles look for `Netwo
 
 
 def of_agent(figures: Figures, origin: Origin, layers: Layers) -> State:
-    return {"npz": portable.npz(figures, origin, layers)}
+    return {"npz": portable.npz(figures, origin, layers, {})}
 
 
 def agent(state: State) -> tuple[Figures, Origin, Layers]:

@@ -20,6 +20,7 @@ from mocontrol.repertoire.table import Figures
 from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.runtime.origin import Origin
 from mocontrol.tasks import observation_of
+from mocontrol.tasks.commands import bounds
 from mocontrol.tasks.stored import described_task, with_task
 from mocontrol.text import given_path
 
@@ -36,9 +37,11 @@ def export(
     *,
     overwrite: bool,
 ) -> None:
+    from mocontrol.runtime.interface import interface  # It needs MuJoCo.
+
     target = output_path(path, (".npz", ".onnx"), overwrite=overwrite)
     encode = npz if target.suffix.lower() == ".npz" else _onnx
-    write_output(target, encode(figures, origin, layers))
+    write_output(target, encode(figures, origin, layers, interface(origin.robot)))
 
 
 def _metadata(figures: Figures, origin: Origin) -> dict[str, Any]:
@@ -54,8 +57,9 @@ def _metadata(figures: Figures, origin: Origin) -> dict[str, Any]:
     }
 
 
-def npz(figures: Figures, origin: Origin, layers: Layers) -> bytes:
-    arrays: dict[str, Any] = {"metadata": np.array(json.dumps(_metadata(figures, origin)))}
+def npz(figures: Figures, origin: Origin, layers: Layers, more: dict[str, Any]) -> bytes:
+    """`more` is added to its metadata."""
+    arrays: dict[str, Any] = {"metadata": np.array(json.dumps(_metadata(figures, origin) | more))}
     for index, (kernel, bias) in enumerate(layers):
         arrays |= {f"kernel{index}": kernel, f"bias{index}": bias}
     for name, data in robot_files(origin.robot).items():
@@ -102,7 +106,7 @@ def parse_npz(file: BinaryIO, name: str) -> tuple[Figures, Origin, Layers]:
     return Figures(**fields), origin, layers
 
 
-def _onnx(figures: Figures, origin: Origin, layers: Layers) -> bytes:
+def _onnx(figures: Figures, origin: Origin, layers: Layers, more: dict[str, Any]) -> bytes:
     """Input `observation` `[batch, n]`, of which the leading numbers are used; output `action`."""
     onnx = require("onnx", "onnx")
     helper, robot = onnx.helper, origin.robot
@@ -112,6 +116,13 @@ def _onnx(figures: Figures, origin: Origin, layers: Layers) -> bytes:
         "axis": np.array([1]),
     }
     nodes = [helper.make_node("Slice", ["observation", "start", "end", "axis"], ["x0"])]
+    if robot.command_range:
+        constants["least"], constants["most"] = bounds(robot, observation_of(robot))
+        nodes = [
+            helper.make_node("Max", ["observation", "least"], ["raised"]),
+            helper.make_node("Min", ["raised", "most"], ["x0"]),
+        ]
+        constants = {name: constants[name] for name in ("least", "most")}
     for index, (kernel, bias) in enumerate(layers):
         last = index == len(layers) - 1
         constants |= {f"kernel{index}": kernel, f"bias{index}": bias}
@@ -139,7 +150,7 @@ def _onnx(figures: Figures, origin: Origin, layers: Layers) -> bytes:
         model,
         {
             key: value if isinstance(value, str) else json.dumps(value)
-            for key, value in _metadata(figures, origin).items()
+            for key, value in (_metadata(figures, origin) | more).items()
         },
     )
     return bytes(model.SerializeToString())

@@ -211,7 +211,7 @@ class Scoring:
             descriptors=self._described(recorded, xp),
             lived=recorded.lived,
             fell=fell,
-            costs=self._costs(recorded, xp),
+            costs=self._costs(recorded, xp) if self.robot.task == "forward" else None,
         )
 
     def _costs(self, recorded: Trajectories, xp: Any) -> Array:

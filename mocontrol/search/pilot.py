@@ -1,4 +1,4 @@
-"""One actor that learns on-policy before the search begins, and from which every member descends."""
+"""One actor that learns on-policy before the search begins. Every member descends from it."""
 
 from __future__ import annotations
 
@@ -18,9 +18,12 @@ from mocontrol.search.trees import all_finite, either
 AVERAGING = 0.95
 
 LEAST_STRICTNESS, STIFFENING = 0.1, 1 / 400
-"""A school begins so. In each round that the pilot copes it grows so much stricter, and else less."""
+"""A school begins so. It grows so much stricter in each round that the pilot copes, else less."""
 
-_NO_GOAL = np.zeros((1, 0), np.float32)
+FADING = (0.4, 0.6)
+"""Factors for its noise: at full strictness, and again at the end."""
+
+_NO_GOAL: Any = np.zeros((1, 0), np.float32)
 
 
 class Report(NamedTuple):
@@ -146,11 +149,18 @@ class Pilot:
         )
 
     def improve(
-        self, ppo: PpoState, samples: Samples, maturity: jax.Array
+        self, ppo: PpoState, samples: Samples, strictness: jax.Array, maturity: jax.Array
     ) -> tuple[PpoState, jax.Array]:
-        """Toward the end it takes smaller steps, and lets its noise fade."""
+        """Its steps shrink toward the end. It learns only how to share its noise between motors.
+
+        A bonus for entropy would set the total, and each robot would need another.
+        """
         haste = jnp.minimum(1, 1.5 * (1.02 - maturity))
-        return self.ppo.improve(ppo._replace(rate=self.rate * haste), samples, _NO_GOAL, haste)
+        ppo, divergence = self.ppo.improve(ppo._replace(rate=self.rate * haste), samples, _NO_GOAL)
+        fading = (strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS) * np.log(FADING[0])
+        fading += (1 - haste) * np.log(FADING[1])
+        spread = ppo.policy["spread"] - ppo.policy["spread"].mean() + fading
+        return ppo._replace(policy=ppo.policy | {"spread": spread}), divergence
 
     def fit(self, ppo: PpoState, samples: Samples) -> PpoState:
         return self.ppo.fit(ppo, samples, _NO_GOAL)

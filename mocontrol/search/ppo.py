@@ -29,8 +29,8 @@ class PpoSettings:
     """The lambda of generalised advantage estimation."""
     noise: float
     """The first deviation of the actions, before tanh."""
-    entropy: float
-    divergence: float
+    entropy: float = 0.0
+    divergence: float = 0.03
     """Wanted of each update: the Kullback-Leibler divergence of the policy."""
     epochs: int = 3
     minibatches: int = 16
@@ -166,13 +166,12 @@ class Ppo:
         state: PpoState,
         samples: Samples,
         conditions: jax.Array,
-        entropy: jax.Array | float = 1.0,
     ) -> tuple[PpoState, jax.Array]:
-        """The policy's part, and its divergence. `entropy` is a factor for that setting."""
+        """The policy's part, and its divergence."""
 
         def step(carry: tuple[Any, Any], batch: Samples) -> tuple[tuple[Any, Any], jax.Array]:
             gradient, divergence = jax.grad(self._policy_loss, has_aux=True)(
-                carry[0], batch, conditions, entropy * self.settings.entropy
+                carry[0], batch, conditions
             )
             change, optimiser = self._adam.update(gradient, carry[1])
             return (optax.tree.add_scale(carry[0], -state.rate, change), optimiser), divergence
@@ -231,7 +230,7 @@ class Ppo:
         return batches, 1 - variance(advantage) / variance(samples.target)
 
     def _policy_loss(
-        self, policy: Any, batch: Samples, conditions: jax.Array, entropy: jax.Array | float
+        self, policy: Any, batch: Samples, conditions: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         """The clipped loss, and the divergence from the policy that acted."""
         mean = self.actor.apply(policy["actor"], batch.observation, conditions[:, None])
@@ -241,7 +240,7 @@ class Ppo:
         gain = jnp.minimum(
             ratio * batch.advantage, jnp.clip(ratio, 1 - CLIP, 1 + CLIP) * batch.advantage
         )
-        losses = SATURATION_COST * (mean**2).mean(-1) - gain - entropy * logs.sum(-1)
+        losses = SATURATION_COST * (mean**2).mean(-1) - gain - self.settings.entropy * logs.sum(-1)
         loss = (batch.weight * losses).mean()
         if self._mirror:
             (inputs, outputs), some = self._mirror, max(mean.shape[1] // MIRRORED_ONE_IN, 1)

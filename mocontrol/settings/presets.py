@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from mocontrol.robots import Robot
-from mocontrol.settings.schema import EXTRA_SOURCES, LATER_SHARES
+from mocontrol.settings.schema import EXTRA_SOURCES, LATER_SHARES, SHARES
 
 Values = dict[str, Any]
 
@@ -161,6 +161,33 @@ _SERVOS: Values = {
 """With less noise, soft servos never lift a heavy robot's feet, and it learns to skate."""
 
 
+_STEERED: Values = {
+    "conditions": {"level": 1.0},
+    "pilot_share": 0.7,
+    "policy_hidden": (128, 128),
+    "ppo_robots": 512,
+    "ppo_noise": 0.3,
+    "batch_size": 400,
+    "episode_length": 300,
+    "genetic_share": 1.0,
+    "iso_sigma": 0.08,
+    "line_sigma": 0.5,
+    "sigma_range": 6.0,
+    "confirmation_share": 0.5,
+    "confirmation_episodes": 4,
+    "conditioning": "none",
+    "reevaluation_share": 0.0,
+    **dict.fromkeys(EXTRA_SOURCES, 0.0),
+    "reserve_size": 0,
+    "verification_share": 0.25,
+    "candidates": 500,
+    "export_size": 240,
+    "cell_episodes": 2,
+    "front_episodes": 20,
+    "robust_episodes": 8,
+}
+"""Its figures are from the model's own world, where its episodes hardly differ."""
+
 _VERIFIED_IN_MUJOCO: Values = {
     "candidates": 200,
     "export_size": 64,
@@ -193,6 +220,8 @@ def _derived(robot: Robot) -> Values:
     if robot.planar:
         kind = _IN_A_PLANE | (_UPRIGHT_IN_A_PLANE if balances else _STABLE_IN_A_PLANE)
     servos = _SERVOS if robot.energy == "power" else {}
+    if robot.task == "steer":
+        kind, servos = {}, _STEERED
     return rounded | kind | servos | ({} if exact_on(robot) else _VERIFIED_IN_MUJOCO)
 
 
@@ -308,6 +337,13 @@ def preset_values(preset: str, robot: Robot, algo: str, multiprocessors: int) ->
         values = _QUICK | _derived(robot) | tuned | values
     if preset == "gpu":
         values |= _filling(multiprocessors or MULTIPROCESSORS)
+    if robot.task == "steer" and preset == "smoke":
+        values |= {
+            "genetic_share": 1.0,
+            "ppo_robots": 16,
+            "robust_episodes": 1,
+            **dict.fromkeys(SHARES, 0.0),
+        }
     if algo not in ("mome-pgx", "mome-pgx-adaptive"):
         values |= dict.fromkeys(EXTRA_SOURCES, 0.0)
     if algo == "mome-p2c":

@@ -87,7 +87,12 @@ def resolve(
     if minutes := _parsed(_with_budget(values, given)).minutes:
         values["expert_starts"] = starts_within(minutes, values.get("expert_starts", 1))
         values |= reserve_within(minutes, robot, values)
-    return _validated(_with_budget(_making_room(values, given), given))
+    settings = _validated(_with_budget(_making_room(values, given), given))
+    if settings.pilot_share and robot.task != "steer":
+        raise InputError("Only a robot that is steered has a pilot. Set pilot_share=0.")
+    if settings.pilot_share and min(settings.policy_hidden) < 2:
+        raise InputError("A pilot needs policy_hidden of at least 2 in each layer. Raise it.")
+    return settings
 
 
 def _making_room(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

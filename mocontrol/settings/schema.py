@@ -196,7 +196,16 @@ class Settings(BaseModel):
         lt=1,
     )
 
+    pilot_share: float = _acceleration(
+        0.0,
+        "Share of the budget in which a pilot first learns by PPO to follow commands. Members then "
+        "descend from it, and mutation changes only their style and pace.",
+        ge=0,
+        le=0.95,
+    )
+
     # Details of the accelerations
+    pilot_rate: float = _setting(2e-3, "The pilot's first learning rate.", gt=0, le=1)
     exploration_noise: float = _setting(
         0.2, "Deviation of the explorers' action noise.", ge=0, le=2
     )
@@ -229,14 +238,17 @@ class Settings(BaseModel):
         5.0, "About the robot's top speed, m/s. Scales the target input.", gt=0, le=100
     )
 
-    confirmation_episodes: int = _setting(3, "Episodes that confirm a newcomer.", ge=1, le=100)
+    confirmation_episodes: int = _setting(
+        3,
+        "Episodes that confirm a newcomer. If it is steered, all but one are trials.",
+        ge=1,
+        le=100,
+    )
     es_sigma: float = _setting(0.02, "Deviation of an evolution strategy's trials.", gt=0, le=10)
     es_rate: float = _setting(
         0.25, "Step of an evolution strategy, as a share of its trials' deviation.", gt=0, le=10
     )
-    ppo_robots: int = _setting(
-        512, "Robots that practise for PPO, 32 steps each a round.", ge=8, le=262_144
-    )
+    ppo_robots: int = _setting(512, "Robots that practise for PPO, side by side.", ge=8, le=262_144)
     ppo_rounds: int = _setting(1, "Rounds of that practice in an iteration.", ge=1, le=100)
     expert_starts: int = _setting(
         1,
@@ -306,10 +318,16 @@ class Settings(BaseModel):
     def shares_cores(self) -> bool:
         """Whether, on a CPU, critics train while the simulator's threads run."""
         return (
-            self.overlap
+            (self.overlap or self.pilot_share > 0)
             and self.simulator in (AUTO, "cuda", *ON_THE_HOST)
             and ALGORITHMS[self.algo].gradients != "none"
         )
+
+    @property
+    def has_critics(self) -> bool:
+        """Whether TD3 is trained. Beside a pilot, that is only if an emitter needs it."""
+        needed = self.genetic_share < 1 or self.injection_share or self.exploration_share
+        return ALGORITHMS[self.algo].gradients != "none" and bool(needed or not self.pilot_share)
 
     def accelerations(self) -> dict[str, Any]:
         """The accelerations that are on, with their values."""

@@ -5,13 +5,19 @@ from __future__ import annotations
 import enum
 from typing import Any
 
+import numpy as np
+
 from mocontrol.compiler.numbers import Fields, Number, Vector, choose, flag, vector, where
 from mocontrol.errors import InputError
 from mocontrol.robots import Robot
 from mocontrol.tasks.draws import Draws
+from mocontrol.tasks.sensors import Observation
 from mocontrol.text import items, number
 
 NAMES = ("forward", "sideways", "turn")
+
+RANDOM = "random"
+"""In place of a command, for one drawn now and then."""
 
 HOLD_SECONDS = 3
 """That a random command lasts."""
@@ -31,9 +37,11 @@ class Orders(enum.IntEnum):
 
     GIVEN = 0
     """From outside. At first there is none."""
-    RANDOM = 1
-    """From the robot's range, with spells of none."""
-    TAUGHT = 2
+    LED = 1
+    """At random, from the robot's range."""
+    RANDOM = 2
+    """The same, with spells of none."""
+    TAUGHT = 3
     """The same, with sprints for those spells. A pilot has no pace of its own."""
 
 
@@ -59,13 +67,20 @@ def commanded(command: tuple[float, ...] | None) -> Fields:
     }
 
 
+def bounds(robot: Robot, seen: Observation) -> np.ndarray:
+    """`[2, observations]`: those that limit the command in an observation, and nothing else."""
+    limits = np.tile(np.finfo(np.float32).max * np.array([[-1], [1]], np.float32), seen.size)
+    limits[:, seen.layout["command"]] = np.transpose(robot.command_range)
+    return limits
+
+
 def random_command(robot: Robot, orders: Number, draws: Draws) -> Fields:
     """The same fields."""
     parts = [low + (high - low) * draws.share() for low, high in robot.command_range]
     command = vector(x * flag(draws.share() < used) for x, used in zip(parts, USED, strict=True))
     kind, top = draws.share(), robot.command_range[0][1]
     sprint: Vector = vector([top * (1 + (SPRINT - 1) * draws.share()), 0.0, 0.2 * command[2]])
-    unled, taught = kind > 1 - UNLED, orders > Orders.RANDOM + 0.5
+    unled, taught = (kind > 1 - UNLED) & (orders > Orders.LED + 0.5), orders > Orders.RANDOM + 0.5
     command = choose(unled, sprint * flag(taught), command * flag(kind > STANDING))
     led = where(unled, flag(taught), 1.0)
     still = flag(command @ command <= 0) * led

@@ -13,7 +13,7 @@ from mocontrol.compiler.numbers import Fields, Number, Vector, choose, flag, vec
 from mocontrol.robots import Robot
 from mocontrol.robots.robot import AXES, GRAVITY, POINTS
 from mocontrol.tasks import manners
-from mocontrol.tasks.commands import HOLD_SECONDS, Orders, random_command
+from mocontrol.tasks.commands import HOLD_SECONDS, Orders, commanded, random_command
 from mocontrol.tasks.draws import Draws
 from mocontrol.tasks.sensors import Sensor
 from mocontrol.tasks.stride import Stride, axes_of, clock_rate
@@ -23,7 +23,7 @@ from mocontrol.tasks.terms import Term
 if TYPE_CHECKING:
     from mocontrol.robots.model import Model
 
-FALL_COST = 1.5
+FALL_COST = 3.0
 
 
 @Term
@@ -177,7 +177,7 @@ class Steer(Task):
             Sensor(
                 name="clock",
                 size=2,
-                unit=f"sine and cosine of {clock_rate(robot)} rad/s x the time; zeros unless moving",
+                unit=f"sine and cosine of {clock_rate(robot)} rad/s x time; zeros unless moving",
                 read=lambda model, state: (
                     vector(sin_cos(state["phase"][0])) * (1 - state["still"][0])
                 ),
@@ -228,6 +228,15 @@ class Steer(Task):
             "led": random,
             "age": random * due,
         }
+
+    def told(self, command: tuple[float, ...] | str | None) -> Fields:
+        """The fields of a state that change when it is given a command, or `RANDOM`, or none."""
+        if isinstance(command, str):
+            first = self._first(Orders.LED)
+            return commanded((0.0, 0.0, 0.0)) | {
+                name: vector([float(x)]) for name, x in first.items()
+            }
+        return commanded(command) | {"orders": vector([0.0])}
 
     def _moved_on(self, stride: Stride, draws: Draws) -> Fields:
         before, robot = stride.before, self.robot

@@ -111,9 +111,9 @@ class Task(ABC):
 
     # Starting.
 
-    def start(self, rng: np.random.Generator, orders: Orders = Orders.GIVEN) -> np.ndarray:
+    def start(self, rng: np.random.Generator) -> np.ndarray:
         state = self.robot.start(rng, self.model.rest)
-        return self.begin(state[None], rng.random((1, self.draws)), orders=orders)[0]  # type: ignore[no-any-return]
+        return self.begin(state[None], rng.random((1, self.draws)))[0]  # type: ignore[no-any-return]
 
     def starts(
         self,
@@ -159,7 +159,7 @@ class Task(ABC):
 
     def are_nominal(self, starts: np.ndarray) -> bool:
         worlds = self.layout.split(starts), self.layout.split(self.nominal(self.model.rest[None]))
-        names = self.worlds.lengths.keys() - {"place"}
+        names = self.worlds.lengths.keys() - {"place"} | self._first(Orders.GIVEN).keys()
         size = {"ground": 3}  # Its phases mean nothing on level ground.
         return all(
             np.allclose(*(each[name][:, : size.get(name)] for each in worlds)) for name in names

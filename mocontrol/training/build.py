@@ -33,6 +33,7 @@ from mocontrol.simulators.episodes import Simulator
 from mocontrol.tasks import Conditions, Task, Term, task_of
 from mocontrol.training.emitters import Parts, targets, uses_bfloat16
 from mocontrol.training.engine import Engine
+from mocontrol.training.piloting import build_pilot
 
 
 def new_network(settings: Settings, task: Task) -> Network:
@@ -137,6 +138,9 @@ def build_search(
         objectives=len(scoring.objectives),
         passive=passive,
         td3=td3,
+        pilot=build_pilot(settings, scoring, bfloat16=uses_bfloat16(settings, hardware))
+        if settings.pilot_share
+        else None,
         replayed=math.ceil(settings.replay_share * settings.batch_size),
         adaptive=settings.adaptive_shares,
         overlap=settings.overlap,
@@ -159,7 +163,7 @@ def _containers(settings: Settings, centroids: np.ndarray) -> tuple[Container, A
 
 
 def _td3(settings: Settings, scoring: Scoring, hardware: Hardware) -> TD3 | None:
-    if ALGORITHMS[settings.algo].gradients == "none":
+    if not settings.has_critics:
         return None
     shared = settings.model_dump(include={each.name for each in fields(TD3Settings)})
     return TD3(

@@ -28,11 +28,16 @@ from mocontrol.search.emitters.mirror import MirrorEmitter
 from mocontrol.search.emitters.on_policy import OnPolicyEmitter
 from mocontrol.search.emitters.reevaluation import ReevaluationEmitter, ReservingEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
+from mocontrol.search.emitters.style import StyleEmitter
 from mocontrol.search.goals import Goals, Preferences
 from mocontrol.search.ppo import Ppo, PpoSettings
 from mocontrol.search.td3 import TD3
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.settings.schema import Settings
+from mocontrol.training.piloting import family_of
+
+PACE_SHARE = 0.25
+"""Of the fastest command: the deviation of a mutation of the pace."""
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""
@@ -81,16 +86,20 @@ class Parts:
             mutated -= others[-1][1]
         gradients = self._gradients()
         each = int(mutated * (1 - s.genetic_share) + 1e-6) // max(len(gradients), 1)
-        genetic = IsoLineEmitter(
-            iso_sigma=s.iso_sigma, line_sigma=s.line_sigma, sigma_range=s.sigma_range
-        )
         return [
             *actors,
             *((emitter, each) for emitter in gradients),
-            (genetic, mutated - each * len(gradients)),
+            (self._genetic(), mutated - each * len(gradients)),
             *others,
             *users,
         ]
+
+    def _genetic(self) -> Emitter:
+        sigmas = self.settings.model_dump(include={"iso_sigma", "line_sigma", "sigma_range"})
+        if not self.settings.pilot_share:
+            return IsoLineEmitter(**sigmas)
+        pace = PACE_SHARE * self.scoring.robot.command_range[0][1]
+        return StyleEmitter(family=family_of(self.scoring), pace_sigma=pace, **sigmas)
 
     def _own(self, emitter: Emitter, share: float) -> int:
         if not (episodes := _episodes(emitter, share, self.settings.batch_size)):
@@ -127,11 +136,15 @@ class Parts:
 
     def _others(self, batch: int) -> Counted:
         s, reevaluation = self.settings, ReevaluationEmitter()
+        trials = (s.confirmation_episodes - 1) * (self.scoring.robot.task == "steer")
         if s.reserve_size:
             reevaluation = ReservingEmitter(size=s.reserve_size, genes=self.scoring.network.genes)
         shares = [
             (reevaluation, s.reevaluation_share),
-            (ConfirmationEmitter(episodes=s.confirmation_episodes), s.confirmation_share),
+            (
+                ConfirmationEmitter(episodes=s.confirmation_episodes, trials=trials),
+                s.confirmation_share,
+            ),
         ]
         if s.es_share * batch >= 3:  # It needs its centre and a pair of trials.
             strategy = StrategyEmitter(

@@ -50,10 +50,22 @@ class Engine:
         with self.programs.dry_run():
             state = self.init(0)
             self.loop.generate(self.step(state, None), blank)
+            if self.schooling:
+                self.practise(state, 0.0)
 
     def step(self, state: State, initial: Initial | None) -> State:
         """The state after one iteration. The arrays of `state` are consumed."""
         return self.loop.iterate(state, initial, self.world)
+
+    def practise(self, state: State, maturity: float) -> State:
+        """An iteration of the pilot's. It leaves `state` whole."""
+        assert self.schooling
+        return self.schooling.iterate(state, maturity, self.world)
+
+    def pilot_of(self, state: State) -> np.ndarray:
+        """Its genotype, from the host arrays `state`."""
+        assert self.search.pilot and state.pilot
+        return np.asarray(self.search.pilot.genotype(state.pilot))
 
     def attempt(self, state: State, initial: Initial | None) -> Outcome:
         return self.loop.attempt(state, initial, self.world)

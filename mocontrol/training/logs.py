@@ -9,19 +9,22 @@ from typing import Any
 
 from mocontrol.errors import require
 from mocontrol.repertoire import sealed
-from mocontrol.repertoire.history import COLUMNS, METRICS, METRICS_FILE, acceptance_column
+from mocontrol.repertoire.history import COLUMNS, METRICS, METRICS_FILE
 
 
 class Logs:
     """Appends a row per iteration to the metrics and timing files, and to TensorBoard."""
 
     def __init__(
-        self, folder: Path, iterations: int, emitters: list[str], *, tensorboard: bool
+        self, folder: Path, iterations: int, more: list[str], *, tensorboard: bool
     ) -> None:
-        """Rows after the first `iterations` are from work that no checkpoint holds, and go."""
+        """Rows after the first `iterations` are from work that no checkpoint holds, and go.
+
+        `more` are columns besides those of every run.
+        """
         self.folder, self._board = folder, None
-        self._acceptance = [acceptance_column(emitter) for emitter in emitters]
-        self._columns = COLUMNS | {METRICS_FILE: (*COLUMNS[METRICS_FILE], *self._acceptance)}
+        self._more = more
+        self._columns = COLUMNS | {METRICS_FILE: (*COLUMNS[METRICS_FILE], *more)}
         for name, columns in self._columns.items():
             path = folder / name
             with sealed.writing(path):
@@ -44,7 +47,7 @@ class Logs:
             ):
                 file.write(line + "\n")
         if self._board:
-            names = (*METRICS, "best_speed", *self._acceptance)
+            names = (*METRICS, "best_speed", *self._more)
             self._board.add(int(row["iteration"]), {name: row[name] for name in names})
 
     def flush(self) -> None:

@@ -6,8 +6,10 @@ import contextlib
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from mocontrol.errors import TrainingError
@@ -15,9 +17,10 @@ from mocontrol.repertoire import sealed
 from mocontrol.repertoire.history import acceptance_column
 from mocontrol.search.metrics import measure
 from mocontrol.search.phases import Initial
+from mocontrol.search.pilot import Report
 from mocontrol.search.programs import fetch
 from mocontrol.search.state import State
-from mocontrol.training import checkpoint
+from mocontrol.training import checkpoint, piloting
 from mocontrol.training.engine import Engine
 from mocontrol.training.logs import Logs
 from mocontrol.training.migrations import migrated_arrays
@@ -27,6 +30,8 @@ from mocontrol.training.supervisor import Supervisor
 
 PATIENCE = 5
 """Iterations in a row of failed critics, or of nothing but diverged episodes, before giving up."""
+
+STEPS_OF_MATURITY = 10_000
 
 Row = dict[str, float]
 
@@ -51,17 +56,29 @@ class Trainer:
         self._kept: float | None = None
         """Seconds of the limit that are kept for verification, once they are estimated."""
         self._emitters = [emitter.name for emitter in engine.search.emitters]
+        self._reported = [f"pilot.{name}" for name in Report._fields] if engine.schooling else []
         self._pace = 0.0
         """Seconds that an iteration takes."""
+        self._maturity = 1.0
+        """Of the pilot, if there is one. It practises until this is 1."""
         self._failing = 0
 
     def restore(self, saved: checkpoint.Checkpoint | None) -> State:
         """The state to go on from."""
         if saved is None:
-            return self.engine.init(self.run.settings.seed)
+            return self._with_inherited_pilot(self.engine.init(self.run.settings.seed))
         template = jax.eval_shape(self.engine.search.init, jax.random.PRNGKey(0))
         state = saved.state(template, migrated_arrays(saved, self.engine.search))
         return self.engine.programs.place(state)  # type: ignore[no-any-return]
+
+    def _with_inherited_pilot(self, state: State) -> State:
+        if not (pilot := self.engine.search.pilot) or not len(self.inherited):
+            return state
+        # A gene that mutation has changed in a few members is the pilot's in the median.
+        genotype = jnp.asarray(np.median(self.inherited, axis=0))
+        return state._replace(
+            pilot=self.engine.programs.place(pilot.holding(fetch(state.pilot), genotype))
+        )
 
     def search(self, state: State) -> State:
         """Iterate until the budget is spent. Returns the state as host arrays, checkpointed."""
@@ -69,12 +86,21 @@ class Trainer:
         saved_at, row = run.elapsed if first else -math.inf, self._metrics(state)
         logs = None
         if run.cluster.writes:
-            logs = Logs(run.folder, first, self._emitters, tensorboard=s.tensorboard)
+            logs = Logs(
+                run.folder,
+                first,
+                [*map(acceptance_column, self._emitters), *self._reported],
+                tensorboard=s.tensorboard,
+            )
         with contextlib.closing(logs) if logs else contextlib.nullcontext():
             while True:
                 due = run.iteration > first and run.elapsed - saved_at >= s.checkpoint_seconds
                 spent = self._finished(state)
-                signal, finished, save = run.cluster.agree(run.stop.number, spent, due)
+                mature = round(STEPS_OF_MATURITY * piloting.maturity(s, run.iteration, run.elapsed))
+                signal, finished, save, mature = run.cluster.agree(
+                    run.stop.number, spent, due, min(mature, STEPS_OF_MATURITY)
+                )
+                self._maturity = mature / STEPS_OF_MATURITY
                 if finished or signal or save:
                     host = self._save(state, logs, keep=1 if finished else checkpoint.KEEP)
                     saved_at = run.elapsed
@@ -98,10 +124,12 @@ class Trainer:
 
     def _iterate(self, state: State) -> State:
         """A signal gives the iteration up, except in a job, whose processes must keep in step."""
-        attempt = partial(self.engine.attempt, state, self._initial())
-        in_a_job = self.run.cluster.processes > 1
+        run = self.run
+        do: Any = run.stop.unless_stopped if run.cluster.processes == 1 else lambda work: work()
+        if self._maturity < 1:
+            return do(partial(self.engine.practise, state, self._maturity))  # type: ignore[no-any-return]
         return self.engine.loop.absorb(
-            attempt() if in_a_job else self.run.stop.unless_stopped(attempt)
+            do(partial(self.engine.attempt, state, self._initial(state)))
         )
 
     @property
@@ -115,15 +143,22 @@ class Trainer:
         if not run.iteration or not run.cluster.writes:
             return False
         most = run.settings.verification_share * run.limit
+        if self._maturity < 1:
+            return False
         if self._kept is None and run.elapsed + self._pace + most > run.limit:
             estimate = partial(self._verification_seconds, fetch(state))
             with contextlib.suppress(Stopped):
                 self._kept = min(run.stop.unless_stopped(estimate), most)
         return run.elapsed + self._pace > self._search_limit
 
-    def _initial(self) -> Initial | None:
-        """The next batch of initial solutions: the inherited ones, topped up with random ones."""
+    def _initial(self, state: State) -> Initial | None:
+        """The next batch of initial solutions: the pilot, or the inherited and then random ones."""
         size, iteration = self.engine.search.offspring, self.run.iteration
+        if state.pilot:
+            if fetch(state.members.valid).any():
+                return None
+            pilot = self.engine.pilot_of(state._replace(pilot=fetch(state.pilot)))
+            return self.engine.initial(piloting.first_members(self.engine.scoring, pilot, size))
         inherited = self.inherited[iteration * size :][:size]
         if iteration and not len(inherited):
             return None
@@ -146,6 +181,13 @@ class Trainer:
             "diverged": int(diverged),
             "critic_failures": int(failures),
             **dict(zip(map(acceptance_column, self._emitters), acceptance.tolist(), strict=True)),
+            **(
+                {}
+                if state.pilot is None
+                else dict(
+                    zip(self._reported, map(float, fetch(state.pilot.learning.report)), strict=True)
+                )
+            ),
             "seconds": self.run.elapsed,
         }
 
@@ -167,6 +209,8 @@ class Trainer:
             done = max(done, run.iteration / iterations)
             left = min(left, self._pace * (iterations - run.iteration) if self._pace else math.inf)
         details = [f"iteration {run.iteration}", f"coverage {row['coverage']:.0%}"]
+        if self._maturity < 1:
+            details[1:] = [f"the pilot practises, reward {row['pilot.reward']:.2f}"]
         if math.isfinite(row["best_speed"]):
             details.append(f"best {row['best_speed']:z.2f} m/s")
         if row["diverged"]:
@@ -180,7 +224,7 @@ class Trainer:
         critics_failed = row["critic_failures"] > previous["critic_failures"]
         all_diverged = row["diverged"] - previous["diverged"] >= self.run.settings.batch_size
         self._failing = self._failing + 1 if critics_failed or all_diverged else 0
-        if self._failing < PATIENCE and row["solutions"]:
+        if self._failing < PATIENCE and (row["solutions"] or self._maturity < 1):
             return
         if critics_failed:
             raise TrainingError(

@@ -18,6 +18,7 @@ from mocontrol.simulators import choice
 from mocontrol.simulators.episodes import Episodes, Request, Simulator
 from mocontrol.training.engine import Engine
 from mocontrol.training.export import contents_of
+from mocontrol.training.piloting import first_members
 from mocontrol.training.progress import Status
 from mocontrol.training.supervisor import Supervisor
 from mocontrol.verification import audit
@@ -25,6 +26,7 @@ from mocontrol.verification.candidates import Candidate, gather, joined, members
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.in_gymnasium import GymnasiumSimulator
 from mocontrol.verification.selection import USER_EPISODES, Plan
+from mocontrol.verification.trials import Trials
 from mocontrol.verification.verify import Verified, verify
 
 EXIT_SECONDS = 3.0
@@ -72,8 +74,12 @@ class Verifier:
         began = time.monotonic()
         evaluator.run(sample)
         each = (time.monotonic() - began) / len(sample)
+        # A young family is still growing.
+        count = self._run.settings.candidates if state.pilot else len(genotypes)
+        trials = Trials(evaluator, count, self._plan.robust_episodes)
+        trying = trials.seconds_needed(sample, each, *self._plan.places(count))
         auditing = audit.seconds_needed(self._origin, self._run.settings.audit_episodes)
-        return each * self._plan.expected_episodes(len(genotypes)) + auditing + EXIT_SECONDS
+        return each * self._plan.expected_episodes(count) + trying + auditing + EXIT_SECONDS
 
     def repertoire(self, state: State, record: dict[str, Any]) -> tuple[store.Contents, np.ndarray]:
         """What to export of the host arrays `state`, and its genotypes."""
@@ -100,7 +106,10 @@ class Verifier:
 
     def _candidates(self, state: State) -> list[Candidate]:
         """The members of a repertoire that the run has exported compete with the new ones."""
-        new = gather(self._engine.search, state, self._others, self._run.settings.candidates)
+        others, engine = self._others, self._engine
+        if state.pilot:
+            others = {"pilot": first_members(engine.scoring, engine.pilot_of(state))} | others
+        new = gather(engine.search, state, others, self._run.settings.candidates)
         try:
             exported = store.read(self._run.folder)
         except StorageError:

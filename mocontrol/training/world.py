@@ -126,7 +126,9 @@ class SimulatedWorld:
             return {}
         return {
             "severity": 1.0 * varied_trials(trials),
-            "orders": np.where(trials, Orders.RANDOM, Orders.GIVEN),
+            "orders": np.select(
+                [varied_trials(trials), trials > 0], [Orders.RANDOM, Orders.LED], Orders.GIVEN
+            ),
         }
 
     def _starts(self, key: jax.Array, count: int, **kinds: Any) -> jax.Array:

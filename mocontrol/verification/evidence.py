@@ -10,8 +10,9 @@ import numpy as np
 from mocontrol.robots import EPISODE_STEPS
 from mocontrol.scoring.objectives import builtin_objective
 from mocontrol.scoring.scores import Scoring, total
-from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
+from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator, each_array
 from mocontrol.tasks import Conditions
+from mocontrol.tasks.commands import Orders
 
 FIRST_SEED = 2 * SEARCH_SEEDS
 NOMINAL = Conditions()
@@ -55,7 +56,7 @@ class Evaluator:
     def run(self, genotypes: np.ndarray) -> np.ndarray:
         """One episode of each of at most `batch` controllers, as a table for `split`."""
         episodes = self._episodes(genotypes, record=self.scoring.needs_steps)
-        return self._table(episodes)[: len(genotypes)]
+        return self._table(episodes)
 
     def start_losses(self, genotypes: np.ndarray) -> np.ndarray:
         """How much faster each is in the second half of an episode than over all of it, in m/s."""
@@ -66,29 +67,46 @@ class Evaluator:
             assert episodes.trajectories
             velocity = np.asarray(episodes.trajectories.terms["velocity"])
             lost = velocity[:, EPISODE_STEPS // 2 :].mean(1) - velocity.mean(1)
-            losses.append(np.where(episodes.fell, 0, lost)[: len(some)])
+            losses.append(np.where(episodes.fell, 0, lost))
         return np.concatenate(losses)
 
-    def stays_up(self, genotypes: np.ndarray, conditions: Conditions) -> np.ndarray:
-        """Whether each does, in one episode in a world of `conditions`."""
-        found = []
-        for first in range(0, len(genotypes), self.batch):
-            some = genotypes[first : first + self.batch]
-            episodes = self._episodes(some, conditions=conditions)
-            found.append(~np.asarray(episodes.fell | episodes.overturned)[: len(some)])
-        return np.concatenate(found)
-
-    def _episodes(
-        self, genotypes: np.ndarray, *, record: bool = False, conditions: Conditions = NOMINAL
+    def episodes_from(
+        self,
+        genotypes: np.ndarray,
+        seeds: np.ndarray,
+        conditions: Conditions,
+        orders: Orders = Orders.GIVEN,
+        length: int = EPISODE_STEPS,
     ) -> Episodes:
-        scoring, count = self.scoring, len(genotypes)
-        # A compiled simulator would compile again for each new size.
-        rows = np.arange(self.batch if self.simulator.traceable else count) % count
-        starts = self.simulator.task.starts(FIRST_SEED + self.episodes + rows, conditions)
+        """One episode of each of any number of controllers."""
+        parts = []
+        for first in range(0, len(genotypes), self.batch):
+            rows = slice(first, first + self.batch)
+            starts = self.simulator.task.starts(seeds[rows], conditions, orders)
+            parts.append(self._run(Request(genotypes[rows], starts, length)))
+        return each_array(lambda *each: np.concatenate(each), *parts)  # type: ignore[no-any-return]
+
+    def courses(self, genotypes: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+        """The course and the speed of each, in an episode of `length` steps."""
+        seeds = FIRST_SEED + self.episodes + np.arange(len(genotypes))
+        totals = self.episodes_from(genotypes, seeds, NOMINAL, length=length).totals
+        return np.arctan2(totals["sideways"], totals["velocity"]), totals["velocity"] / length
+
+    def _episodes(self, genotypes: np.ndarray, *, record: bool = False) -> Episodes:
+        seeds = FIRST_SEED + self.episodes + np.arange(len(genotypes))
+        starts = self.simulator.task.starts(seeds, NOMINAL)
+        return self._run(Request(genotypes, starts, EPISODE_STEPS, recorded=len(starts) * record))
+
+    def _run(self, request: Request) -> Episodes:
+        count = len(request.starts)
         self.episodes += count
-        recorded = len(rows) if record else 0
-        request = Request(genotypes[rows], starts, EPISODE_STEPS, recorded=recorded)
-        return self.simulator.run(scoring.network, request)
+        if not self.simulator.traceable:
+            return self.simulator.run(self.scoring.network, request)
+        # A compiled simulator would compile again for each new size.
+        whole = self.simulator.run(
+            self.scoring.network, request.rows(np.arange(self.batch) % count)
+        )
+        return each_array(lambda rows: np.asarray(rows)[:count], whole)  # type: ignore[no-any-return]
 
     def _table(self, episodes: Episodes) -> np.ndarray:
         scoring, totals = self.scoring, episodes.totals

@@ -22,6 +22,7 @@ from mocontrol.robots import EPISODE_STEPS
 from mocontrol.verification.aiming import aimed
 from mocontrol.verification.candidates import coarse_first
 from mocontrol.verification.evidence import Evaluator, Evidence, Measures
+from mocontrol.verification.trials import Trials
 
 MISHAP_RATE = 0.05
 """Most falls and roll-overs that a steady controller may show: half of what `pick` allows."""
@@ -55,11 +56,14 @@ class Plan:
     front_size: int
     robust_episodes: int = 20
 
+    def places(self, candidates: int) -> tuple[int, int]:
+        """How many are exported: on the global front, and in all."""
+        return min(FRONT_PLACES, candidates, self.export_size), min(candidates, self.export_size)
+
     def expected_episodes(self, candidates: int) -> float:
-        front = min(FRONT_PLACES, candidates, self.export_size) * self.front_episodes
-        return candidates + SETBACKS * (
-            front + min(candidates, self.export_size) * self.cell_episodes
-        )
+        """Besides trials."""
+        front, exported = self.places(candidates)
+        return candidates + SETBACKS * (front * self.front_episodes + exported * self.cell_episodes)
 
 
 class Verification:
@@ -82,6 +86,7 @@ class Verification:
         """As they are measured: aimed, once they are screened."""
         self.screened = Evidence(len(genotypes), evaluator.columns)
         self.measured = Evidence(len(genotypes), evaluator.columns)
+        self.trials = Trials(evaluator, len(genotypes), plan.robust_episodes)
         self._report, self._aimed_already = report, aimed_already
         self._signs = np.array([objective.sign for objective in evaluator.scoring.objectives])
 
@@ -93,25 +98,39 @@ class Verification:
             self._report(
                 SCREENING_SHARE * first / total, f"screened {self.screened.count.sum()} candidates"
             )
-        while len(queue := self._queue()):
-            self._test(self.measured, queue[: self.evaluator.batch])
+        while True:
+            # Trials put out more leaders than measuring does, so they come first.
+            leaders = self._leaders(*self._standing())
+            if not self.trials.vet(self.genotypes, *leaders):
+                if not len(queue := self._queue()):
+                    return self._final()
+                self._test(self.measured, queue[: self.evaluator.batch])
             spent = self.measured.count.sum()
-            left = max(self.plan.expected_episodes(total) - spent, 0) / 2 + 2 * len(queue)
+            left = max(self.plan.expected_episodes(total) - spent, 0) / 2 + self.evaluator.batch
             done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + left)
             self._report(
                 done,
                 f"measured {np.count_nonzero(self.measured.count)} controllers in {spent} episodes",
             )
-        return self._final()
 
     def _screen(self, candidates: np.ndarray) -> None:
-        self._test(self.screened, candidates)
-        new = candidates[candidates >= self._aimed_already]
-        if (scoring := self.evaluator.scoring).drift_cost:
-            episodes = self.evaluator.split(self.screened.mean[new])
+        scoring, new = self.evaluator.scoring, candidates[candidates >= self._aimed_already]
+
+        def aim(course: np.ndarray, speed: np.ndarray, steps: int) -> None:
+            seconds, robot = steps * scoring.robot.step_seconds, scoring.robot
             self.genotypes[new] = aimed(
-                self.genotypes[new], episodes, scoring.robot, scoring.network
+                self.genotypes[new], course, speed, seconds, robot, scoring.network
             )
+
+        if scoring.drift_cost and scoring.robot.task == "steer" and len(new):
+            # It may be going in circles, and then a full episode would say little of its speed.
+            aim(
+                *self.evaluator.courses(self.genotypes[new], EPISODE_STEPS // 3), EPISODE_STEPS // 3
+            )
+        self._test(self.screened, candidates)
+        if scoring.drift_cost:
+            episodes = self.evaluator.split(self.screened.mean[new])
+            aim(episodes.course, episodes.speed, EPISODE_STEPS)
 
     def _test(self, evidence: Evidence, candidates: np.ndarray) -> None:
         evidence.add(candidates, self.evaluator.run(self.genotypes[candidates]))
@@ -146,7 +165,7 @@ class Verification:
             np.maximum(figures.fell, figures.overturned) <= MISHAP_RATE
         )
         repeatable = self._uncertainty(max(self.plan.front_episodes, USER_EPISODES)) <= 1
-        reliable = finite & steady & repeatable
+        reliable = finite & steady & repeatable & self.trials.passes
         exemplary = reliable.copy()
         while len(unfit := self._unfit_for_the_front(figures, np.flatnonzero(exemplary))):
             exemplary[unfit] = False
@@ -167,7 +186,9 @@ class Verification:
             distance, STANDING_DISTANCE
         )
         allowed = FRONT_MISHAP_RATE * np.maximum(count, self.plan.front_episodes)
-        return np.asarray(rows[crooked | (mishaps > allowed)])
+        return np.asarray(
+            rows[crooked | (mishaps > allowed) | self.trials.outclassed(rows, figures.speed)]
+        )
 
     def _views(self, figures: Measures) -> list[np.ndarray]:
         """The trade-offs that `pick` can be asked about, as scores."""

@@ -17,11 +17,7 @@ from mocontrol.simulators.choice import Choice
 from mocontrol.verification.candidates import Candidate
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.hops import HopTrials
-from mocontrol.verification.robustness import robustness
 from mocontrol.verification.selection import Plan, Verification
-
-MORE_ON_THE_FRONT = 3
-"""Times as many varied worlds."""
 
 EPISODES_PER_ROUND = 8
 """Hops are tried for a round for each this many of `front_episodes`."""
@@ -94,11 +90,7 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
     front = pareto_front(np.c_[mean.speed, -mean.energy])
     cruising = mean.speed[front] + evaluator.start_losses(verification.genotypes[kept[front]])
     cruise_speeds = dict(zip(front.tolist(), cruising.tolist(), strict=True))
-    robust: Any = [None] * len(kept)
-    if evaluator.simulator.task.worlds.varied:
-        episodes = np.full(len(kept), verification.plan.robust_episodes)
-        episodes[front] *= MORE_ON_THE_FRONT
-        robust = robustness(evaluator, verification.genotypes[kept], episodes).round(4).tolist()
+    tried = verification.trials.figures(verification.genotypes, kept, kept[front])
     names = [objective.name for objective in evaluator.scoring.objectives]
     return [
         Figures(
@@ -119,7 +111,7 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
             drift=float(mean.drift[row]),
             cruise_speed=cruise_speeds.get(row),
             emitter=emitters[row],
-            robustness=robust[row],
+            **tried[row],
         )
         for row, candidate in enumerate(kept)
     ]
