@@ -82,7 +82,7 @@ def ours(agent: mocontrol.Agent) -> Policy:
         sensed: Sensed, last: np.ndarray, command: np.ndarray, time: float
     ) -> tuple[np.ndarray, np.ndarray]:
         phase, moving = told["clock_rate"] * time, command.any()
-        clock = moving * np.array([np.sin(phase), np.cos(phase)])
+        clock = np.sin(phase), np.cos(phase)
         action = agent(np.concatenate([*sensed[1:], last, command, [moving, 0], clock]))
         return action, offset + scale * action
 

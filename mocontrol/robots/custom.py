@@ -22,7 +22,7 @@ from mocontrol.text import read_toml
 MOST_NOISE, NOISE_SHARE = 0.02, 0.08
 """On the start state, by default. For a small robot it is this share of its stature in m."""
 
-COMMANDS, BIPEDS_COMMANDS = (0.95, 0.55, 0.4, 1.3), (0.45, 0.22, 0.15, 1.0)
+COMMANDS, BIPEDS_COMMANDS = (0.9, 0.5, 0.37, 1.2), (0.45, 0.22, 0.15, 1.0)
 """Forward, backward and sideways, in units of the root of gravity x stature. Turn, in rad/s."""
 
 _OWN_KEYFRAME = "start pose"

@@ -12,7 +12,7 @@ import optax
 
 from mocontrol.controllers.network import Network
 from mocontrol.search.emitters.base import Practice
-from mocontrol.search.ppo import Ppo, PpoState, Samples, Segments, log_density
+from mocontrol.search.ppo import Ppo, PpoState, Samples, Segments, log_density, next_rate
 from mocontrol.search.trees import all_finite, either
 
 AVERAGING = 0.95
@@ -89,7 +89,6 @@ class Pilot:
     robots: int
     steps: int
     rounds: int
-    rate: float
     state_size: int
     episode_length: int
     spare: np.ndarray
@@ -108,6 +107,8 @@ class Pilot:
     def holding(self, state: PilotState, genotype: jax.Array) -> PilotState:
         """With that controller for its actor."""
         layers, ppo = self.network.layers(genotype.at[self.spare].set(0)), state.learning.ppo
+        kernel, bias = layers[-1]
+        layers[-1] = jnp.pad(kernel, ((0, 0), (0, self.ppo.guessed))), jnp.pad(bias, (0, self.ppo.guessed))
         actor = self.ppo.actor.holding(ppo.policy["actor"], layers)
         ppo = ppo._replace(policy=ppo.policy | {"actor": actor})
         return state._replace(
@@ -115,7 +116,13 @@ class Pilot:
         )
 
     def _genotype(self, actor: Any) -> jax.Array:
-        return self.ppo.actor.apply(actor, jnp.zeros(0), method="genotype")  # type: ignore[no-any-return]
+        """Without its guesses."""
+        parts = (
+            actor["params"][f"{name}{layer}"][..., :units].ravel()
+            for layer, units in enumerate(self.network.sizes[1:])
+            for name in ("kernel", "bias")
+        )
+        return jnp.concatenate(list(parts))
 
     def genotype(self, state: PilotState) -> jax.Array:
         return self._genotype(state.learning.average)
@@ -156,7 +163,8 @@ class Pilot:
         A bonus for entropy would set the total, and each robot would need another.
         """
         haste = jnp.minimum(1, 1.5 * (1.02 - maturity))
-        ppo, divergence = self.ppo.improve(ppo._replace(rate=self.rate * haste), samples, _NO_GOAL)
+        ppo, divergence = self.ppo.improve(ppo, samples, _NO_GOAL)
+        ppo = ppo._replace(rate=next_rate(ppo.rate, divergence / (self.ppo.settings.divergence * haste)))
         fading = (strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS) * np.log(FADING[0])
         fading += (1 - haste) * np.log(FADING[1])
         spread = ppo.policy["spread"] - ppo.policy["spread"].mean() + fading

@@ -19,6 +19,7 @@ RATES = (2e-5, 3e-3)
 """The actor's learning rate moves between these, to keep an update's divergence as wanted."""
 DEVIATIONS = (0.01, 1.0)
 SATURATION_COST = 1e-3
+GUESSED, GUESS_COST = 3, 0.1
 MIRROR_COST, MIRRORED_ONE_IN = 1.5, 8
 
 
@@ -92,6 +93,11 @@ def advantages(segments: Segments, values: jax.Array, discount: float, decay: fl
     return jnp.moveaxis(found, 0, -1)
 
 
+def next_rate(rate: jax.Array, excess: jax.Array) -> jax.Array:
+    """After an update whose divergence was `excess` times that wanted."""
+    return jnp.clip(rate * jnp.clip((excess + 1e-7) ** -0.2, 0.5, 1.2), *RATES)
+
+
 def log_density(noise: jax.Array, log_deviation: jax.Array) -> jax.Array:
     return (-0.5 * (noise * jnp.exp(-log_deviation)) ** 2 - log_deviation).sum(-1)
 
@@ -114,7 +120,8 @@ class Ppo:
     ) -> None:
         self.sizes, self.settings, self._condition = sizes, settings, condition
         self._privileged, self._mirror = privileged, mirror
-        self.actor: Any = Actor(sizes, conditioned=condition > 0)
+        self.guessed = min(GUESSED, privileged)
+        self.actor: Any = Actor((*sizes[:-1], sizes[-1] + self.guessed), conditioned=condition > 0)
         self._value: Any = Critic(settings.value_hidden, 1, False, settings.bfloat16)
         self._adam = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(eps=1e-5))
 
@@ -157,8 +164,7 @@ class Ppo:
         state, divergence = self.improve(
             state._replace(rate=rate * move_actor), samples, conditions
         )
-        change = jnp.clip(((divergence + 1e-9) / self.settings.divergence) ** -0.2, 0.5, 1.2)
-        rate = jnp.clip(rate * jnp.where(move_actor, change, 1), *RATES)
+        rate = next_rate(rate, jnp.where(move_actor, divergence / self.settings.divergence, 1))
         return self.fit(state._replace(rate=rate), samples, conditions)
 
     def improve(
@@ -233,7 +239,8 @@ class Ppo:
         self, policy: Any, batch: Samples, conditions: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         """The clipped loss, and the divergence from the policy that acted."""
-        mean = self.actor.apply(policy["actor"], batch.observation, conditions[:, None])
+        outputs = self.actor.apply(policy["actor"], batch.observation, conditions[:, None])
+        mean, guesses = jnp.split(outputs, [self.sizes[-1]], axis=-1)
         logs = self.log_deviations(policy, conditions)
         log_ratio = jnp.minimum(log_density(batch.output - mean, logs) - batch.log_density, 5)
         ratio = jnp.exp(log_ratio)
@@ -241,13 +248,14 @@ class Ppo:
             ratio * batch.advantage, jnp.clip(ratio, 1 - CLIP, 1 + CLIP) * batch.advantage
         )
         losses = SATURATION_COST * (mean**2).mean(-1) - gain - self.settings.entropy * logs.sum(-1)
+        losses += GUESS_COST * ((guesses - batch.privileged[..., : self.guessed]) ** 2).sum(-1)
         loss = (batch.weight * losses).mean()
         if self._mirror:
-            (inputs, outputs), some = self._mirror, max(mean.shape[1] // MIRRORED_ONE_IN, 1)
+            (inputs, swap), some = self._mirror, max(mean.shape[1] // MIRRORED_ONE_IN, 1)
             other = self.actor.apply(
                 policy["actor"], batch.observation[:, :some] @ inputs.T, conditions[:, None]
             )
-            loss += MIRROR_COST * ((other @ outputs - mean[:, :some]) ** 2).mean()
+            loss += MIRROR_COST * ((other[..., : len(swap)] @ swap - mean[:, :some]) ** 2).mean()
         return loss, (batch.weight * (ratio - 1 - log_ratio)).mean()
 
     def _value_loss(self, value: Any, batch: Samples, conditions: jax.Array) -> jax.Array:

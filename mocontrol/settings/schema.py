@@ -205,7 +205,6 @@ class Settings(BaseModel):
     )
 
     # Details of the accelerations
-    pilot_rate: float = _setting(2e-3, "The pilot's first learning rate.", gt=0, le=1)
     exploration_noise: float = _setting(
         0.2, "Deviation of the explorers' action noise.", ge=0, le=2
     )

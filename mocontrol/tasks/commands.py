@@ -22,13 +22,16 @@ RANDOM = "random"
 HOLD_SECONDS = 3
 """That a random command lasts."""
 
-USED = (0.85, 0.5, 0.55)
+USED = (0.75, 0.45, 0.5)
 """The chance that each part of a random command is not zero."""
 
-STANDING, UNLED = 0.06, 0.18
+STANDING, UNLED = 0.1, 0.18
 """The chances that it is zero, and that it is none or a sprint."""
 
-SPRINT = 1.9
+BEYOND = 1.2
+"""A pilot is taught a range so much wider, since it is least exact at the edges."""
+
+SPRINT = 2.1
 """The most that a sprint asks for, over the most in the robot's range."""
 
 
@@ -81,7 +84,8 @@ def random_command(robot: Robot, orders: Number, draws: Draws) -> Fields:
     kind, top = draws.share(), robot.command_range[0][1]
     sprint: Vector = vector([top * (1 + (SPRINT - 1) * draws.share()), 0.0, 0.2 * command[2]])
     unled, taught = (kind > 1 - UNLED) & (orders > Orders.LED + 0.5), orders > Orders.RANDOM + 0.5
-    command = choose(unled, sprint * flag(taught), command * flag(kind > STANDING))
+    command = command * (flag(kind > STANDING) * where(taught, BEYOND, 1.0))
+    command = choose(unled, sprint * flag(taught), command)
     led = where(unled, flag(taught), 1.0)
     still = flag(command @ command <= 0) * led
     return {"command": command, "still": vector([still]), "led": vector([led])}

@@ -19,11 +19,11 @@ HABITS = {
     "crouching": 2.5,
     "jerking": 1.1,
     "slipping": 0.35,
-    "working": 1.0,
+    "working": 1.5,
     "splaying": 1.6,
     "fidgeting": 1.0,
 }
-FOOTWORK = {"mistiming": 0.8, "shuffling": 8.0, "crossing": 6.0}
+FOOTWORK = {"mistiming": 1.0, "shuffling": 8.0, "crossing": 6.0}
 """What each costs: the reward is multiplied by e to minus their sum."""
 
 LIFT = 0.12
@@ -32,10 +32,11 @@ LIFT = 0.12
 DUTY = 0.55
 """Of a stride, for which each foot is down."""
 
-LENIENCE = 4.0
+LENIENCE = 7.0
 """Beyond the range of commands, costs fall: by this many times at twice its top."""
 
-PRECISION = (0.25, 0.1, 0.12, 0.15)
+UNSETTLED = 0.12
+PRECISION = (0.5, 0.1, 0.2, 0.15)
 
 
 def length(x: Vector) -> Number:
@@ -73,7 +74,12 @@ def clumsiness(stride: Stride) -> Vector:
         sum(weights[name] * x for name, x in found.items())
         for weights, found in ((HABITS, _habits(stride)), (FOOTWORK, _footwork(stride)))
     )
-    return vector(costs) * (1 / (1 + LENIENCE * maximum(stride.command[0] / _top(stride) - 1, 0.0)))
+    return vector(costs) * (1 / (1 + LENIENCE * maximum(stride.command[0] / _top(stride) - 1.1, 0.0)))
+
+
+def _at_rest(stride: Stride) -> Number:
+    """1 if it is told to stand, unless it is in motion, and so had better step."""
+    return stride.before["still"][0] * flag(length(stride.recent[:2]) < UNSETTLED * _top(stride))
 
 
 def _habits(stride: Stride) -> dict[str, Number]:
@@ -94,8 +100,8 @@ def _habits(stride: Stride) -> dict[str, Number]:
         "jerking": jerk @ jerk / (74 * robot.actions),
         "slipping": stride.contacts @ stride.foot_speeds / (feet * speed),
         "working": stride.power / (model.mass * GRAVITY * speed),
-        "splaying": splay @ splay / feet,
-        "fidgeting": stride.before["still"][0] * (1 - stride.contacts.sum() / feet),
+        "splaying": splay @ splay / feet * (1 - stride.before["still"][0]),
+        "fidgeting": _at_rest(stride) * (1 - stride.contacts.sum() / feet),
     }
 
 
@@ -103,7 +109,7 @@ def _footwork(stride: Stride) -> dict[str, Number]:
     """A foot should be up while its side of the clock's sine is high, and the higher the more."""
     model, size, feet = stride.model, stride.robot.stature, len(stride.feet)
     sine, edge = sin_cos(stride.before["phase"][0])[0], math.cos(math.pi * (1 - DUTY))
-    moving = 1 - stride.before["still"][0]
+    moving = 1 - _at_rest(stride)
     arcs = vector(maximum(sine * turn - edge, 0.0) for turn in model.foot_turns) * (
         moving / (1 - edge)
     )

@@ -23,17 +23,22 @@ from mocontrol.tasks.terms import Term
 if TYPE_CHECKING:
     from mocontrol.robots.model import Model
 
-FALL_COST = 3.0
+FALL_COST = 6.0
+OFTENER, HARDER = 3.0, 2.0
 
 
 @Term
 def misses(stride: Stride) -> Vector:
     """Of each second's mean, after a command's first: in m/s, in rad/s, and a count of 1."""
     miss = stride.window / stride.steps_a_second - stride.command
-    counted = flag(stride.ends_a_second & (stride.age > stride.steps_a_second + 0.5))
-    return vector([manners.length(miss[:2]), abs(miss[2]), 1.0]) * (
-        counted * stride.before["led"][0]
-    )
+    return vector([manners.length(miss[:2]), abs(miss[2]), 1.0]) * stride.counted
+
+
+@Term
+def gains(stride: Stride) -> Vector:
+    """Over the same seconds: each part of the motion times its command, and that squared."""
+    products = [*stride.window * stride.command / stride.steps_a_second, *stride.command**2]
+    return vector(products) * stride.counted
 
 
 @Term
@@ -77,6 +82,7 @@ class Steer(Task):
     moment = Stride
     own_terms = (
         misses,
+        gains,
         headway,
         slip,
         Term(peak_torque, peak=True),
@@ -177,10 +183,8 @@ class Steer(Task):
             Sensor(
                 name="clock",
                 size=2,
-                unit=f"sine and cosine of {clock_rate(robot)} rad/s x time; zeros unless moving",
-                read=lambda model, state: (
-                    vector(sin_cos(state["phase"][0])) * (1 - state["still"][0])
-                ),
+                unit=f"sine and cosine of {clock_rate(robot)} rad/s x the time",
+                read=lambda model, state: vector(sin_cos(state["phase"][0])),
                 scaling=lambda model: (0, 0.7),
                 mirror=lambda twins: -1,
             ),
@@ -255,11 +259,16 @@ class Steer(Task):
             "phase": vector([wrapped(before["phase"][0] + clock_rate(robot) * robot.step_seconds)]),
         }
 
+    def _pushing(self, state: Fields) -> tuple[Number, Number]:
+        """A pilot is pushed harder than its members are tried, and most often as it stands."""
+        taught = flag(state["orders"][0] > Orders.RANDOM + 0.5)
+        return 1 + taught * (OFTENER - 1) * state["still"][0], 1 + taught * (HARDER - 1)
+
     def reward(self, terms: Fields, fell: Number, strictness: Number = 1.0) -> Number:
         """Were it strict from the first, a robot would find it best to stand still."""
         good = terms["progress"][0] + strictness * terms["precision"][0]
-        manner = exp(-strictness * terms["clumsiness"][0] - terms["clumsiness"][1])
-        return good * manner * (1 - fell) - FALL_COST * fell
+        manner = exp(-strictness * terms["clumsiness"][0] - (2.5 - 1.5 * strictness) * terms["clumsiness"][1])
+        return good * manner * (1 - fell) - FALL_COST * strictness * fell
 
 
 def _pendulum_rate(robot: Robot) -> float:

@@ -12,10 +12,10 @@ from mocontrol.robots import Robot
 from mocontrol.robots.robot import GRAVITY
 from mocontrol.tasks.terms import Moment
 
-RECENT_SHARE = 0.4
+RECENT_SHARE = 0.22
 """Of a pendulum's period: the time over which the recent velocity is a mean."""
 
-STRIDES_A_SWING = 2.9
+STRIDES_A_SWING = 2.75
 """Of the clock, for each period of a pendulum as long as the robot is high."""
 
 
@@ -72,6 +72,11 @@ class Stride(Moment):
     @cached_property
     def ends_a_second(self) -> Truth:
         return abs(self.age - rounded(self.age / self.steps_a_second) * self.steps_a_second) < 0.5
+
+    @cached_property
+    def counted(self) -> Number:
+        """1 at the end of each second of a command, but its first."""
+        return flag(self.ends_a_second & (self.age > self.steps_a_second + 0.5)) * self.before["led"][0]
 
     @cached_property
     def grounds(self) -> Vector:

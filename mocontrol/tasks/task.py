@@ -105,6 +105,10 @@ class Task(ABC):
         """Those fields after a step."""
         return {}
 
+    def _pushing(self, state: Fields) -> tuple[Number, Number]:
+        """Factors for how often it is pushed, and how hard."""
+        return 1.0, 1.0
+
     @abstractmethod
     def reward(self, terms: Fields, fell: Number) -> Number:
         """Of its Gymnasium environment."""
@@ -229,10 +233,11 @@ class Task(ABC):
 
     def _push(self, state: Fields, draws: Draws) -> Vector:
         """The change in `qvel`. It draws even if there are none, so that later draws stay put."""
-        due, angle = draws.share() < self.model.dt / SECONDS_BETWEEN_PUSHES, draws.signed()
+        often, hard = self._pushing(state)
+        due, angle = draws.share() < often * self.model.dt / SECONDS_BETWEEN_PUSHES, draws.signed()
         change = vector([0.0] * self.robot.velocities)
         if "push" in state:
-            (sin, cos), speed = sin_cos(math.pi * angle), state["push"][0] * flag(due)
+            (sin, cos), speed = sin_cos(math.pi * angle), hard * state["push"][0] * flag(due)
             along = [2 * flag(cos > 0) - 1] if self.robot.planar else [cos, sin]
             change[: len(along)] = vector(along) * speed
         return change
