@@ -53,10 +53,6 @@ class Family:
         rows = (changes / self._scales)[:, :, None] * genotypes[:, self._commands]
         return _added(genotypes, self._unled, rows.sum(1))
 
-    def geared(self, pilot: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        """The pilot that takes each part of a command as so many times as large."""
-        return _added(pilot[None], self._commands, (factors - 1)[:, None] * pilot[self._commands])[0]  # type: ignore[no-any-return]
-
     def styled(self, genotypes: Array, changes: Array) -> Array:
         return _added(genotypes, self.style, changes)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import re
 from collections.abc import Iterator
@@ -18,13 +19,15 @@ from mocontrol.robots.feet import clearances
 from mocontrol.robots.file import REACH
 from mocontrol.robots.limbs import named_legs
 from mocontrol.robots.model import Model, compile_spec
-from mocontrol.robots.motors import motor_names, servos
+from mocontrol.robots.motors import Motor, motor_names, servos
 from mocontrol.robots.poses import Stance
 from mocontrol.robots.repairs import Attempt, repaired
 from mocontrol.robots.standing import standing_height
 from mocontrol.robots.walkers import ROBOTS, canonical
 
 STEP_SECONDS = 0.02
+
+STEERED_REACH = 1.0
 
 CROUCHES = (0.75, 0.6, 0.9)
 BIPEDS_CROUCH = 0.95
@@ -100,18 +103,27 @@ def _starts(guess: Guess, source: mjcf.Source) -> Iterator[Guess]:
     names.sort(key=lambda name: not re.search(r"(?<![a-z])(home|stand|default|init)", name, re.I))
     reason = "The standing pose, from which episodes start."
     for name in names:
-        yield _facing_ahead(guess.having("start_keyframe", name, reason), source)
+        keyed = _facing_ahead(guess.having("start_keyframe", name, reason), source)
+        stage = staged(keyed.file, source)
+        if len((stance := Stance(stage.mj, stage.pose)).legs) == 2 and _needs_bending(
+            source, stage, stance
+        ):
+            yield _posed(keyed, stage, stance.bent(BIPEDS_CROUCH))
+        yield keyed
     rest = _facing_ahead(guess, source)
-    stage = staged(rest.file, source)
-    stance, planar = Stance(stage.mj, stage.pose), stage.mj.jnt_type[0] != scene.FREE
-    # Servos work about the pose, so it must leave them room. Torques can take a leg anywhere.
-    bent_first = (source.is_urdf or servos(stage.mj).any()) and stance.is_straight() and not planar
-    if not bent_first:
+    stance = Stance((stage := staged(rest.file, source)).mj, stage.pose)
+    if not (bent_first := _needs_bending(source, stage, stance)):
         yield rest
     for share in (CROUCHES if len(stance.legs) > 2 else [BIPEDS_CROUCH]) if stance.legs else ():
         yield _posed(rest, stage, stance.bent(share))
     if bent_first:
         yield rest
+
+
+def _needs_bending(source: mjcf.Source, stage: Staged, stance: Stance) -> bool:
+    """Servos work about the pose, so it must leave them room. Torques can take a leg anywhere."""
+    has_servos, solid = source.is_urdf or servos(stage.mj).any(), stage.mj.jnt_type[0] == scene.FREE
+    return bool(has_servos and solid and stance.is_straight())
 
 
 def _facing_ahead(guess: Guess, source: mjcf.Source) -> Guess:
@@ -174,7 +186,9 @@ def _with_motors(guess: Guess, source: mjcf.Source, stage: Staged) -> Guess:
         reason = 'It follows commands, on its own sensors. With "forward" it only runs along +x.'
         guess = guess.having("task", "steer", reason)
     guess = guess.having("actions", "pose", "Action 0 holds the standing pose.")
-    guess = guess.having("reach", REACH, "Radians from that pose at an action of 1.")
+    guess = guess.having(
+        "reach", STEERED_REACH if solid else REACH, "Radians from that pose at an action of 1."
+    )
     guess = guess.having("energy", "power", "The energy objective is mechanical power, in W.")
     if not has_servos.all():
         reason = """A PD layer makes servos of the motors that take torques. Set stiffness
@@ -183,4 +197,17 @@ def _with_motors(guess: Guess, source: mjcf.Source, stage: Staged) -> Guess:
     of_legs = [motor for motors in legs.values() for motor in motors]
     if solid and len(legs) == 2 and 0 < len(of_legs) < stage.mj.nu:
         guess = guess.having("motors", of_legs, "Those that are driven. The rest hold the pose.")
+    if solid and len(legs) == 2 and (gains := _softer(stage.mj, of_legs)):
+        reason = "These servos were too stiff for it to learn to balance on. In N m/rad."
+        guess = guess.having("joints", gains, reason)
     return guess
+
+
+def _softer(mj: mujoco.MjModel, names: list[str]) -> dict[str, dict[str, float]]:
+    """Servos that are twice as stiff as a PD layer would make them, or more, made so."""
+    motors = (Motor(mj, at) for at, name in enumerate(motor_names(mj)) if name in names)
+    return {
+        glob.escape(motor.name): {"stiffness": float(f"{motor.usual_stiffness:.3g}")}
+        for motor in motors
+        if 0 < 2 * motor.usual_stiffness < motor.stiffness
+    }

@@ -92,7 +92,11 @@ def tune_motors(
             motor.limit_torque(tuning.torque)
         if not motor.is_servo and (file.pd or held or tuning.stiffness):
             gains = (file.pd.model_dump() if file.pd else {}) | tuning.model_dump(exclude_none=True)
-            motor.make_servo(reach, gains.get("stiffness"), gains.get("damping"))
+            motor.make_servo(
+                min(reach, motor.travel(REACH)) if file.task == "steer" else reach,
+                gains.get("stiffness"),
+                gains.get("damping"),
+            )
         else:
             motor.set_gains(tuning.stiffness, tuning.damping)
         if speed := tuning.speed_limit or speed_limits.get(mj.joint(motor.joint).name):
@@ -137,6 +141,11 @@ class Motor:
         if not (known := [each for each in ranges if each is not None]):
             return None
         return np.array([max(low for low, _ in known), min(high for _, high in known)])
+
+    @property
+    def usual_stiffness(self) -> float:
+        """That gives its full torque at `REACH` from its target. 0 if its torque has no limit."""
+        return 0.0 if self.limits is None else float(abs(self.limits * self.gear).max() / REACH)
 
     def _known_limits(self) -> np.ndarray:
         if (limits := self.limits) is None:

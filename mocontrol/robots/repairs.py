@@ -11,7 +11,6 @@ import numpy as np
 from mocontrol.robots import mjcf, scene
 from mocontrol.robots.custom import built
 from mocontrol.robots.draft import Guess
-from mocontrol.robots.file import REACH
 from mocontrol.robots.limbs import links_of_geoms
 from mocontrol.robots.model import Model
 from mocontrol.robots.motors import Motor
@@ -120,8 +119,7 @@ def _stiffer(attempt: Attempt) -> dict[str, dict[str, float]]:
     ample = 3 * robot.mass * GRAVITY * robot.stature / len(robot.feet)
     gains = {}
     for motor in (each for each in motors if each.name in in_legs and each.is_servo):
-        usual = 0 if motor.limits is None else abs(motor.limits * motor.gear).max() / REACH
         if motor.stiffness < ample:
-            stiffness = min(max(2 * motor.stiffness, usual), ample)
+            stiffness = min(max(2 * motor.stiffness, motor.usual_stiffness), ample)
             gains[glob.escape(motor.name)] = {"stiffness": float(f"{stiffness:.3g}")}
     return gains

@@ -23,7 +23,8 @@ gravity x stature, and in rad/s."""
 
 FALL_FAULT = 100.0
 
-COPING = 0.6
+COPING, MOST_FALLS = 0.6, 0.004
+"""A pilot copes if it makes this share of the way that it is told to, with so many falls a step."""
 
 
 def allowed_misses(robot: Robot) -> np.ndarray:
@@ -44,7 +45,7 @@ def faults(robot: Robot, episodes: Episodes, trials: np.ndarray, xp: Any = np) -
 
 
 def lesson(task: Task, network: Network, episodes: Episodes, strictness: Array) -> Lesson:
-    """A pilot copes once it makes enough of the way that it is told to."""
+    """What a pilot learns from, in JAX's arrays."""
     import jax.numpy as jnp
 
     from mocontrol.search.pilot import Lesson
@@ -63,5 +64,5 @@ def lesson(task: Task, network: Network, episodes: Episodes, strictness: Array) 
         reward=stacked([reward], shape, jnp)[..., 0],
         lived=recorded.lived,
         fell=episodes.fell,
-        copes=made > COPING * asked,
+        copes=(made > COPING * asked) & (episodes.fell.sum() < MOST_FALLS * steps.sum()),
     )

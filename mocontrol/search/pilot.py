@@ -108,7 +108,10 @@ class Pilot:
         """With that controller for its actor."""
         layers, ppo = self.network.layers(genotype.at[self.spare].set(0)), state.learning.ppo
         kernel, bias = layers[-1]
-        layers[-1] = jnp.pad(kernel, ((0, 0), (0, self.ppo.guessed))), jnp.pad(bias, (0, self.ppo.guessed))
+        layers[-1] = (
+            jnp.pad(kernel, ((0, 0), (0, self.ppo.guessed))),
+            jnp.pad(bias, (0, self.ppo.guessed)),
+        )
         actor = self.ppo.actor.holding(ppo.policy["actor"], layers)
         ppo = ppo._replace(policy=ppo.policy | {"actor": actor})
         return state._replace(
@@ -164,7 +167,9 @@ class Pilot:
         """
         haste = jnp.minimum(1, 1.5 * (1.02 - maturity))
         ppo, divergence = self.ppo.improve(ppo, samples, _NO_GOAL)
-        ppo = ppo._replace(rate=next_rate(ppo.rate, divergence / (self.ppo.settings.divergence * haste)))
+        ppo = ppo._replace(
+            rate=next_rate(ppo.rate, divergence / (self.ppo.settings.divergence * haste))
+        )
         fading = (strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS) * np.log(FADING[0])
         fading += (1 - haste) * np.log(FADING[1])
         spread = ppo.policy["spread"] - ppo.policy["spread"].mean() + fading

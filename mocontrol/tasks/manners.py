@@ -74,7 +74,9 @@ def clumsiness(stride: Stride) -> Vector:
         sum(weights[name] * x for name, x in found.items())
         for weights, found in ((HABITS, _habits(stride)), (FOOTWORK, _footwork(stride)))
     )
-    return vector(costs) * (1 / (1 + LENIENCE * maximum(stride.command[0] / _top(stride) - 1.1, 0.0)))
+    return vector(costs) * (
+        1 / (1 + LENIENCE * maximum(stride.command[0] / _top(stride) - 1.1, 0.0))
+    )
 
 
 def _at_rest(stride: Stride) -> Number:

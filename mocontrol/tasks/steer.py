@@ -35,13 +35,6 @@ def misses(stride: Stride) -> Vector:
 
 
 @Term
-def gains(stride: Stride) -> Vector:
-    """Over the same seconds: each part of the motion times its command, and that squared."""
-    products = [*stride.window * stride.command / stride.steps_a_second, *stride.command**2]
-    return vector(products) * stride.counted
-
-
-@Term
 def headway(stride: Stride) -> Vector:
     """Its speed in the direction of a command within its range, and the command's."""
     asked = manners.length(stride.command[:2])
@@ -82,7 +75,6 @@ class Steer(Task):
     moment = Stride
     own_terms = (
         misses,
-        gains,
         headway,
         slip,
         Term(peak_torque, peak=True),
@@ -267,7 +259,9 @@ class Steer(Task):
     def reward(self, terms: Fields, fell: Number, strictness: Number = 1.0) -> Number:
         """Were it strict from the first, a robot would find it best to stand still."""
         good = terms["progress"][0] + strictness * terms["precision"][0]
-        manner = exp(-strictness * terms["clumsiness"][0] - (2.5 - 1.5 * strictness) * terms["clumsiness"][1])
+        manner = exp(
+            -strictness * terms["clumsiness"][0] - (2.5 - 1.5 * strictness) * terms["clumsiness"][1]
+        )
         return good * manner * (1 - fell) - FALL_COST * strictness * fell
 
 

@@ -76,7 +76,10 @@ class Stride(Moment):
     @cached_property
     def counted(self) -> Number:
         """1 at the end of each second of a command, but its first."""
-        return flag(self.ends_a_second & (self.age > self.steps_a_second + 0.5)) * self.before["led"][0]
+        return (
+            flag(self.ends_a_second & (self.age > self.steps_a_second + 0.5))
+            * self.before["led"][0]
+        )
 
     @cached_property
     def grounds(self) -> Vector:

@@ -13,7 +13,6 @@ from mocontrol.search.schooling import Schooling
 from mocontrol.search.state import State
 from mocontrol.simulators import usable_cores
 from mocontrol.simulators.episodes import Simulator
-from mocontrol.training.piloting import calibrated
 from mocontrol.training.world import SimulatedWorld
 
 
@@ -64,9 +63,9 @@ class Engine:
         return self.schooling.iterate(state, maturity, self.world)
 
     def pilot_of(self, state: State) -> np.ndarray:
-        """Its genotype, calibrated, from the host arrays `state`."""
+        """Its genotype, from the host arrays `state`."""
         assert self.search.pilot and state.pilot
-        return calibrated(self.scoring, self.simulator, np.asarray(self.search.pilot.genotype(state.pilot)))
+        return np.asarray(self.search.pilot.genotype(state.pilot))
 
     def attempt(self, state: State, initial: Initial | None) -> Outcome:
         return self.loop.attempt(state, initial, self.world)

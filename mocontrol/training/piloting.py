@@ -13,14 +13,10 @@ from mocontrol.scoring.scores import Scoring
 from mocontrol.search.pilot import Pilot
 from mocontrol.search.ppo import Ppo, PpoSettings
 from mocontrol.settings.schema import Settings
-from mocontrol.tasks.commands import SPRINT, Orders
-from mocontrol.tasks import Conditions
-from mocontrol.simulators.episodes import SEARCH_SEEDS, Request, Simulator
+from mocontrol.tasks.commands import SPRINT
 
 STEPS = 16
 """Of practice per robot and round."""
-
-CALIBRATION_EPISODES, MOST_GEARING = 32, 1.4
 
 PACES = 24
 """At which the pilot itself is a candidate for verification."""
@@ -67,18 +63,6 @@ def maturity(settings: Settings, iteration: int, seconds: float) -> float:
         iteration / (settings.iterations or math.inf), seconds / 60 / (settings.minutes or math.inf)
     )
     return spent / settings.pilot_share
-
-
-def calibrated(scoring: Scoring, simulator: Simulator, pilot: np.ndarray) -> np.ndarray:
-    """Effort has a price, so a pilot learns to fall a little short. This makes up for that."""
-    family, seeds = family_of(scoring), SEARCH_SEEDS + np.arange(CALIBRATION_EPISODES)
-    starts, factors = simulator.task.starts(seeds, Conditions(), Orders.LED), np.ones(3)
-    for _ in range(2):
-        genotype = family.members(family.geared(pilot, factors), np.zeros(1))
-        totals = simulator.run(scoring.network, Request(genotype, starts, EPISODE_STEPS)).totals
-        made, asked = np.asarray(totals["gains"]).sum(0).reshape(2, 3) + 1e-6
-        factors = np.clip(factors * asked / made, 1 / MOST_GEARING, MOST_GEARING)
-    return family.geared(pilot, factors)
 
 
 def first_members(scoring: Scoring, pilot: np.ndarray, count: int = PACES) -> np.ndarray:
