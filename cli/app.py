@@ -46,7 +46,12 @@ _add(train.train, "train ant", "train scene.xml --minutes 5", "train ant --from 
 _add(train.finish, "finish runs/my-ant")
 _add(init.init, "init scene.xml --out go1.toml")
 _add(pick.pick, "pick ant --speed-weight 0.7", "pick walker2d --descriptor 0.3,0.6 --min-speed 1")
-_add(deploy.run, "run hopper --speed-weight 1 --video hopper.mp4", "run ant.npz --episodes 20")
+_add(
+    deploy.run,
+    "run hopper --speed-weight 1 --video hopper.mp4",
+    "run ant.npz --episodes 20",
+    "run dog --command 0.5,0,0.8",
+)
 _add(deploy.export, "export ant --speed-weight 0.7 --out ant.onnx")
 _add(deploy.adapt, "adapt ant --disable front_left")
 _add(inventory.list_repertoires, "list --json")

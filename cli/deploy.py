@@ -39,6 +39,10 @@ def run(
         str | None, typer.Option(metavar="WxH", help="Of the video, in pixels. Default 480x320.")
     ] = None,
     render: Annotated[bool, typer.Option("--render", help="Watch in MuJoCo's viewer.")] = False,
+    command: Annotated[
+        str | None,
+        typer.Option(metavar="F,S,T", help="Steer it: forward m/s, sideways m/s, turn rad/s."),
+    ] = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -59,15 +63,25 @@ def run(
     if film:
         drawing.prepare_offscreen()
 
+    from mocontrol.runtime import joystick
     from mocontrol.runtime.trials import run_episodes, summarise
+    from mocontrol.tasks.commands import parse_command
 
-    with agent.make_env(render_mode="human" if render else None) as env:
-        trials = []
+    if command is not None and not agent.command_range:
+        raise mocontrol.InputError(
+            f"{agent.robot} only goes forward, and takes no --command. Try: mocontrol run dog"
+        )
+    told = {} if command is None else {"command": parse_command(command)}
+    with agent.make_env(render_mode="human" if render else None, **told) as env:
+        trials, keys = [], None
+        if render and agent.command_range:
+            print(joystick.HELP, file=sys.stderr, flush=True)
+            keys = joystick.Joystick(env)
         if film:
             recorder = drawing.Recorder(env, film, pixels)
             trials = run_episodes(agent, env, seeds[:1], lambda _: recorder.capture())
             recorder.save()
-        trials += run_episodes(agent, env, seeds[len(trials) :])
+        trials += run_episodes(agent, env, seeds[len(trials) :], keys and keys.poll)
     measured, stored = summarise(trials), wording.agent_json(agent) | source
     if json:
         identity = {name: stored[name] for name in ("id", "robot", "env_id")} | source
@@ -78,7 +92,10 @@ def run(
     print(heading)
     where = wording.environment(agent.env_id)
     print(f"Controller {agent.id} in {where}, seeds {seeds[0]} to {seeds[-1]}:")
-    print(wording.table(_comparison(measured, stored, tuple(agent.origin.robot.feet))))
+    if told:
+        print(wording.table(_following(agent, told["command"], measured)))
+    else:
+        print(wording.table(_comparison(measured, stored, tuple(agent.origin.robot.feet))))
     for line in (agent.origin.caveat, film and f"Wrote {film}"):
         if line:
             print(line)
@@ -102,6 +119,27 @@ def _controller(
     loaded = mocontrol.load(which)
     agent = options.chosen_agent(loaded, id, preference)
     return agent, wording.source_line(loaded), wording.repertoire_json(loaded)
+
+
+def _following(
+    agent: mocontrol.Agent, command: tuple[float, ...], measured: dict[str, Any]
+) -> list[tuple[str, ...]]:
+    labels = "forward, m/s", "sideways, m/s", "turn, rad/s"
+    parts = zip(labels, measured["motion"], command, agent.command_range or (), strict=True)
+    rows = [
+        (
+            label,
+            f"{made:z.2f}",
+            f"{asked:g}"
+            + f", limited to {min(max(asked, low), high):g}" * (not low <= asked <= high),
+        )
+        for label, made, asked, (low, high) in parts
+    ]
+    others = [
+        ("power, W", f"{measured['power']:.0f}", ""),
+        ("fall rate", f"{measured['fall_rate']:.2f}", ""),
+    ]
+    return [("", "measured", "commanded"), *rows, *others]
 
 
 def _comparison(

@@ -88,6 +88,9 @@ class Preference:
     max_fall_rate: Annotated[
         str | None, _text("P", "Largest share of episodes with a fall. Default 0.1.")
     ]
+    min_robustness: Annotated[
+        str | None, _text("P", "Least share of varied worlds in which it stays up.")
+    ]
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}

@@ -73,6 +73,8 @@ def snippet(agent: Agent, loading_line: str) -> str:
             "",
             loading_line,
             f"env = gym.make({agent.env_id!r})" if stock else "env = agent.make_env()",
+            *["# env.unwrapped.command = (0.5, 0, 0.8)  # Steers it, at any step."]
+            * bool(agent.command_range),
             "obs, info = env.reset(seed=0)",
             "for step in range(1000):",
             "    obs, reward, terminated, truncated, info = env.step(agent(obs))",

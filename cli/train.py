@@ -25,7 +25,7 @@ def train(
         str,
         typer.Argument(
             metavar="ROBOT",
-            help="ant, halfcheetah, hopper, walker2d, humanoid, a robot file, or an MJCF model.",
+            help="ant, halfcheetah, hopper, walker2d, humanoid, a robot file, or an MJCF or URDF model.",
         ),
     ],
     out: Annotated[
@@ -115,11 +115,13 @@ def _summarise(repertoire: Repertoire, robot: str) -> None:
 
     training = repertoire.stored.training
     size, effort = len(repertoire), counted(training["iterations"], "iteration")
-    if not repertoire.walking_coverage:
-        print(
-            f"Nothing walks yet: after {effort}, no controller stays up at {WALKING_SPEED} m/s or "
-            f"more. The {size} that were measured are in {repertoire.path}."
-        )
+    if not repertoire.walking_coverage or not _follows(repertoire):
+        lacking = f"Nothing walks yet: after {effort}, no controller stays up at {WALKING_SPEED} m/s or more"
+        if repertoire.walking_coverage:
+            lacking = (
+                f"Nothing steers yet: after {effort}, no controller follows commands and stays up"
+            )
+        print(f"{lacking}. The {size} that were measured are in {repertoire.path}.")
         _report_discards(training)
         print(f"To train on: {_training_on(repertoire, robot)}")
         return
@@ -134,6 +136,10 @@ def _summarise(repertoire: Repertoire, robot: str) -> None:
         print(f"Audit: {audit}.")
     _report_discards(training)
     print(f"Next: mocontrol pick {shell_word(repertoire.path)} --speed-weight 0.7")
+
+
+def _follows(repertoire: Repertoire) -> bool:
+    return bool(repertoire.stored.training["verification"].get("trials_passed", True))
 
 
 def _report_discards(training: dict[str, Any]) -> None:

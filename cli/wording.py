@@ -48,9 +48,14 @@ def agent_lines(agent: Agent, repertoire: Repertoire | None) -> list[str]:
             if name not in ("speed", "energy")
         ),
         *_drift_lines(agent),
+        *_steering_lines(agent),
         f"  fall rate   {row.fall_rate:.3f}, and roll-overs {row.overturn_rate:.3f}, over "
         f"{row.episodes} verification episodes in {agent.env_id}",
     ]
+    if row.robustness is not None:
+        lines.append(
+            f"  robustness  {row.robustness:.2f} (share of varied worlds in which it stays up)"
+        )
     caveats = agent.origin.caveat, stale_contacts(repertoire) if repertoire else None
     return lines + [caveat for caveat in caveats if caveat]
 
@@ -63,6 +68,19 @@ def _drift_lines(agent: Agent) -> list[str]:
         return []
     distance = agent.speed * EPISODE_STEPS * robot.step_seconds
     return [f"  drift       {agent.drift:.1f} m sideways, in {distance:z.1f} m forward"]
+
+
+def _steering_lines(agent: Agent) -> list[str]:
+    if not agent.command_range:
+        return []
+    row, ((backward, forward), (_, sideways), (_, turn)) = agent.figures, agent.command_range
+    return [
+        f"  commands    {backward:g} to {forward:g} m/s forward, {sideways:g} m/s sideways, "
+        f"{turn:g} rad/s of turn",
+        f"  error       {row.command_error:.3f} m/s and {row.turn_error:.3f} rad/s in following them",
+        f"  peaks       {row.peak_torque:.1f} N m and {row.peak_joint_speed:.1f} rad/s at a joint",
+        f"  slip        {row.slip:.2f} m/s of a foot on the floor",
+    ]
 
 
 def stale_contacts(repertoire: Repertoire) -> str | None:
@@ -119,6 +137,7 @@ def agent_json(agent: Agent) -> dict[str, Any]:
         "descriptor_names": agent.origin.descriptor,
         "cost_of_transport": agent.cost_of_transport,
         "energy_unit": agent.origin.robot.energy_unit,
+        "command_range": agent.command_range,
         "caveat": agent.origin.caveat,
     }
 

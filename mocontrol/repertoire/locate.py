@@ -12,7 +12,7 @@ from pathlib import Path
 from mocontrol.errors import InputError, StorageError, unknown
 from mocontrol.repertoire.sealed import MALFORMED
 from mocontrol.repertoire.store import MANIFEST, read_manifest
-from mocontrol.robots import PAPER_ROBOTS, ROBOTS, builtin, canonical
+from mocontrol.robots import PAPER_ROBOTS, ROBOTS, canonical
 from mocontrol.text import given_path, read_text, read_toml, shell_word
 
 RUNS = Path("runs")
@@ -20,7 +20,7 @@ SETTINGS_FILE = "settings.toml"
 BUNDLED = "bundled:"
 """In front of a robot's name, it means the bundled repertoire, whatever runs there are."""
 
-BUNDLED_ROBOTS = tuple(ROBOTS)
+BUNDLED_ROBOTS = (*ROBOTS, "dog")
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def public_name(which: str | Path) -> str:
     if is_bundled(path):
         return name_of(path)
     name = path.relative_to(Path.cwd()).as_posix() if Path.cwd() in path.parents else path.name
-    return f"./{name}" if canonical(name) in ROBOTS else name
+    return f"./{name}" if canonical(name) in BUNDLED_ROBOTS else name
 
 
 def finished_runs() -> list[Run]:
@@ -100,7 +100,9 @@ def locate(which: str | os.PathLike[str] | None) -> Found:
     if which is not None and not isinstance(which, str | os.PathLike):
         raise InputError(f"A repertoire is a folder or a robot's name, not {which!r}.")
     if isinstance(which, str) and which.startswith(BUNDLED) and not os.path.exists(which):
-        return _bundled(builtin(which.removeprefix(BUNDLED)).name)
+        if canonical(robot := which.removeprefix(BUNDLED)) not in BUNDLED_ROBOTS:
+            raise unknown("robot", robot, BUNDLED_ROBOTS)
+        return _bundled(canonical(robot))
     name = None if which is None else canonical(os.fspath(which))
     if which is not None and not (isinstance(which, str) and name in PAPER_ROBOTS):
         path = given_path(which, "The repertoire")
@@ -111,11 +113,11 @@ def locate(which: str | os.PathLike[str] | None) -> Found:
     for run in runs:
         if name in (None, canonical(run.robot)):
             return Found(run.path, "the newest finished run" + (f" of {run.robot}" if name else ""))
-    if which is None or name in ROBOTS:
+    if which is None or name in BUNDLED_ROBOTS:
         return _bundled(name or "ant")
     if os.path.exists(which):
         return Found(_checked(Path(which)), "the folder given")
-    error = unknown("robot", which, dict.fromkeys([*ROBOTS, *(run.robot for run in runs)]))
+    error = unknown("robot", which, dict.fromkeys([*BUNDLED_ROBOTS, *(run.robot for run in runs)]))
     raise InputError(f"{error} There is no folder of that name either.")
 
 

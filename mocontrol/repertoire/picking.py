@@ -48,12 +48,13 @@ def pick(
     min_speed: Any = None,
     max_energy: Any = None,
     max_fall_rate: Any = None,
+    min_robustness: Any = None,
 ) -> Choice:
     """See `mocontrol.Repertoire.pick`. Arguments may be numbers or the text of a command line."""
     preference = _preference(contents, speed_weight, weights)
     wanted = None if descriptor is None else _descriptor(contents, descriptor)
     rows = eligible(
-        contents.offered,
+        _robust(contents.offered, min_robustness),
         -np.inf if min_speed is None else number(min_speed, "The minimum speed"),
         np.inf if max_energy is None else number(max_energy, "The maximum energy", 0),
         DEFAULT_MAX_FALL_RATE
@@ -128,6 +129,24 @@ def eligible(
     raise NoControllerError(
         f"No controller has {' and '.join(limits)}, with a fall rate of at most {max_fall_rate:g}. "
         f"The nearest attainable: {', or '.join(offers)}. Relax a limit."
+    )
+
+
+def _robust(rows: list[Figures], min_robustness: Any) -> list[Figures]:
+    least = 0 if min_robustness is None else number(min_robustness, "The minimum robustness", 0, 1)
+    if not least or not rows:
+        return rows
+    if rows[0].robustness is None:
+        raise NoControllerError(
+            "The robustness of these controllers was not measured. Train with --from and "
+            "--set conditions=0.5, or leave the minimum robustness out."
+        )
+    if found := [row for row in rows if (row.robustness or 0) >= least]:
+        return found
+    best = max(rows, key=lambda row: row.robustness or 0)
+    raise NoControllerError(
+        f"No controller has a robustness of at least {least:g}. The most is {best.robustness:.2f}, "
+        f"at {best.speed:z.2f} m/s. Lower --min-robustness (min_robustness=)."
     )
 
 

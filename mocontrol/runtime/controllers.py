@@ -117,6 +117,7 @@ class Controllers:
         min_speed: float | None = None,
         max_energy: float | None = None,
         max_fall_rate: float = picking.DEFAULT_MAX_FALL_RATE,
+        min_robustness: float | None = None,
         weights: Sequence[float] | Mapping[str, float] | None = None,
     ) -> Agent:
         """The controller that best meets a preference.
@@ -128,6 +129,7 @@ class Controllers:
             min_speed: In m/s.
             max_energy: In the unit of `Agent.energy`.
             max_fall_rate: Share of episodes.
+            min_robustness: Share of varied worlds in which it must stay up.
             weights: In place of `speed_weight`, one per objective: in order, or by name.
 
         Raises:
@@ -141,6 +143,7 @@ class Controllers:
             min_speed=min_speed,
             max_energy=max_energy,
             max_fall_rate=max_fall_rate,
+            min_robustness=min_robustness,
         )
         return self.get(choice.figures.id)
 

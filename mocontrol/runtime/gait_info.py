@@ -26,6 +26,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
     - `drift`: how far it is to either side of its start, in m.
     - `cost_of_transport`: infinite while the robot goes nowhere.
     - `overturned`: whether it has rolled or pitched over in this episode.
+    - `motion`, if it is steered: the episode's mean so far, in the terms of a command.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any], terms: Sequence[Term] = ()) -> None:
@@ -85,7 +86,8 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         speed = totals["velocity"] / (max(self._length, steps) if terminated else steps)
         power, mass = totals["power"] / steps, float(self._inner.model.body_subtreemass[1])
         transport = cost_of_transport(power, mass, speed)
-        return {
+        steered = {"motion": self._totals["motion"] / steps} if "motion" in self._totals else {}
+        return steered | {
             "speed": speed,
             "energy": totals[energy] / steps,
             "descriptor": self._totals["contacts"] / steps,

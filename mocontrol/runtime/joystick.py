@@ -33,7 +33,7 @@ class Joystick:
     def __init__(self, env: Any) -> None:
         self._env, self._used = env.unwrapped, False
 
-    def poll(self) -> None:
+    def poll(self, *_: object) -> None:
         import glfw
 
         if not (window := getattr(self._env.mujoco_renderer.viewer, "window", None)):

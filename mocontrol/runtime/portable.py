@@ -41,7 +41,7 @@ def export(
 
     target = output_path(path, (".npz", ".onnx"), overwrite=overwrite)
     encode = npz if target.suffix.lower() == ".npz" else _onnx
-    write_output(target, encode(figures, origin, layers, interface(origin.robot)))
+    write_output(target, encode(figures, origin, layers, {"interface": interface(origin.robot)}))
 
 
 def _metadata(figures: Figures, origin: Origin) -> dict[str, Any]:

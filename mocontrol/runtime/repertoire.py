@@ -9,6 +9,7 @@ from mocontrol.repertoire import store
 from mocontrol.repertoire.locate import locate, public_name, shown
 from mocontrol.report.summary import html_summary
 from mocontrol.runtime.controllers import Controllers
+from mocontrol.runtime.swapping import CommandingTracker, SwappingAgent
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.runtime.tracking import SpeedTracker
 from mocontrol.text import counted
@@ -36,13 +37,18 @@ class Repertoire(Controllers):
 
         return overview_figure(self.stored)  # type: ignore[no-any-return]
 
-    def switching(self, speed_weight: float | None = None, **request: Any) -> SwitchingAgent:
+    def switching(
+        self, speed_weight: float | None = None, **request: Any
+    ) -> SwitchingAgent | SwappingAgent:
         """An agent whose `set` changes gait mid-episode. It starts as `pick` would choose."""
+        if self.stored.robot.task == "steer":
+            return SwappingAgent(self, self.pick(speed_weight, **request))
         return SwitchingAgent(self, speed_weight, **request)
 
-    def tracking(self, target_speed: float) -> SpeedTracker:
+    def tracking(self, target_speed: float) -> SpeedTracker | CommandingTracker:
         """An agent that holds `target_speed`, in m/s. The attribute can be set at any time."""
-        return SpeedTracker(self, target_speed)
+        steered = self.stored.robot.task == "steer"
+        return (CommandingTracker if steered else SpeedTracker)(self, target_speed)
 
     def adapt(self, env: gymnasium.Env[Any, Any], trials: int = 20, *, seed: int = 0) -> Adaptation:
         """Find a fast controller for a changed robot, in at most `trials` episodes of `env`."""

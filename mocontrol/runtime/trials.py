@@ -29,6 +29,8 @@ class Trial:
     overturned: bool
     total_reward: float
     drift: float = 0.0
+    motion: tuple[float, ...] = ()
+    """If it is steered: its mean forward and sideways m/s and turn rad/s, in its own frame."""
 
 
 def run_episodes(
@@ -59,6 +61,7 @@ def run_episodes(
             overturned=info["overturned"],
             total_reward=total,
             drift=info["drift"],
+            motion=tuple(np.asarray(info.get("motion", ())).tolist()),
         )
         trials.append(trial)
     return trials
@@ -72,7 +75,10 @@ def summarise(trials: list[Trial]) -> dict[str, Any]:
 
     return {
         "episodes": len(trials),
-        **{name: mean(name) for name in ("speed", "energy", "descriptor", "power", "drift")},
+        **{
+            name: mean(name)
+            for name in ("speed", "energy", "descriptor", "power", "drift", "motion")
+        },
         "speed_sd": float(np.std([trial.speed for trial in trials], ddof=len(trials) > 1)),
         "fall_rate": mean("fell"),
         "overturn_rate": mean("overturned"),

@@ -36,7 +36,7 @@ class Report(NamedTuple):
     """An update's Kullback-Leibler divergence."""
     explained_variance: jax.Array
     """Of the returns, by the critic."""
-    noise: jax.Array
+    strictness: jax.Array
 
 
 class Learning(NamedTuple):
@@ -161,9 +161,9 @@ class Pilot:
     def improve(
         self, ppo: PpoState, samples: Samples, strictness: jax.Array, maturity: jax.Array
     ) -> tuple[PpoState, jax.Array]:
-        """Its steps shrink toward the end. It learns only how to share its noise between motors.
+        """Its steps shrink toward the end, and its noise fades by rule.
 
-        A bonus for entropy would set the total, and each robot would need another.
+        Were the noise learnt, each robot would need a bonus of its own for keeping it up.
         """
         haste = jnp.minimum(1, 1.5 * (1.02 - maturity))
         ppo, divergence = self.ppo.improve(ppo, samples, _NO_GOAL)
@@ -172,7 +172,7 @@ class Pilot:
         )
         fading = (strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS) * np.log(FADING[0])
         fading += (1 - haste) * np.log(FADING[1])
-        spread = ppo.policy["spread"] - ppo.policy["spread"].mean() + fading
+        spread = jnp.full_like(ppo.policy["spread"], fading)
         return ppo._replace(policy=ppo.policy | {"spread": spread}), divergence
 
     def fit(self, ppo: PpoState, samples: Samples) -> PpoState:
@@ -189,16 +189,9 @@ class Pilot:
     ) -> Learning:
         """Both parts of an update together, unless either is not finite."""
         ppo = improved._replace(value=fitted.value, value_optimiser=fitted.value_optimiser)
-        steps, noise = (
-            lesson.lived.sum(),
-            jnp.exp(self.ppo.log_deviations(ppo.policy, _NO_GOAL)).mean(),
-        )
+        steps, rewards = lesson.lived.sum(), (lesson.reward * lesson.lived).sum()
         report = Report(
-            (lesson.reward * lesson.lived).sum() / steps,
-            lesson.fell.sum() / steps,
-            kl,
-            explained,
-            noise,
+            rewards / steps, lesson.fell.sum() / steps, kl, explained, before.strictness
         )
         strictness = before.strictness + jnp.where(lesson.copes, STIFFENING, -STIFFENING)
         after = Learning(

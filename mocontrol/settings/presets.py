@@ -170,7 +170,7 @@ _STEERED: Values = {
     "ppo_horizon": 0.7,
     "ppo_divergence": 0.04,
     "batch_size": 400,
-    "episode_length": 300,
+    "episode_length": 302,
     "genetic_share": 1.0,
     "iso_sigma": 0.12,
     "line_sigma": 0.5,

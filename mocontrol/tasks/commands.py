@@ -28,6 +28,9 @@ USED = (0.75, 0.45, 0.5)
 STANDING, UNLED = 0.1, 0.18
 """The chances that it is zero, and that it is none or a sprint."""
 
+STERN = (0.35, 0.3)
+"""Of the range: the least of each part of a stern command, and the most that is added."""
+
 BEYOND = 1.2
 """A pilot is taught a range so much wider, since it is least exact at the edges."""
 
@@ -40,11 +43,13 @@ class Orders(enum.IntEnum):
 
     GIVEN = 0
     """From outside. At first there is none."""
-    LED = 1
+    STERN = 1
+    """At random, with every part far from zero, so that a few tell much."""
+    LED = 2
     """At random, from the robot's range."""
-    RANDOM = 2
+    RANDOM = 3
     """The same, with spells of none."""
-    TAUGHT = 3
+    TAUGHT = 4
     """The same, with sprints for those spells. A pilot has no pace of its own."""
 
 
@@ -86,6 +91,11 @@ def random_command(robot: Robot, orders: Number, draws: Draws) -> Fields:
     unled, taught = (kind > 1 - UNLED) & (orders > Orders.LED + 0.5), orders > Orders.RANDOM + 0.5
     command = command * (flag(kind > STANDING) * where(taught, BEYOND, 1.0))
     command = choose(unled, sprint * flag(taught), command)
+    stern = vector(
+        where(x > 0, high, low) * STERN[0] + x * STERN[1]
+        for x, (low, high) in zip(parts, robot.command_range, strict=True)
+    )
+    command = choose(orders < Orders.STERN + 0.5, stern, command)
     led = where(unled, flag(taught), 1.0)
     still = flag(command @ command <= 0) * led
     return {"command": command, "still": vector([still]), "led": vector([led])}

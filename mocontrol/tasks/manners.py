@@ -19,7 +19,7 @@ HABITS = {
     "crouching": 2.5,
     "jerking": 1.1,
     "slipping": 0.35,
-    "working": 1.5,
+    "working": 1.3,
     "splaying": 1.6,
     "fidgeting": 1.0,
 }

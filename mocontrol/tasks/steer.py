@@ -28,6 +28,11 @@ OFTENER, HARDER = 3.0, 2.0
 
 
 @Term
+def motion(stride: Stride) -> Vector:
+    return stride.motion
+
+
+@Term
 def misses(stride: Stride) -> Vector:
     """Of each second's mean, after a command's first: in m/s, in rad/s, and a count of 1."""
     miss = stride.window / stride.steps_a_second - stride.command
@@ -74,6 +79,7 @@ class Steer(Task):
 
     moment = Stride
     own_terms = (
+        motion,
         misses,
         headway,
         slip,

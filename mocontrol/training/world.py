@@ -127,7 +127,7 @@ class SimulatedWorld:
         return {
             "severity": 1.0 * varied_trials(trials),
             "orders": np.select(
-                [varied_trials(trials), trials > 0], [Orders.RANDOM, Orders.LED], Orders.GIVEN
+                [varied_trials(trials), trials > 0], [Orders.RANDOM, Orders.STERN], Orders.GIVEN
             ),
         }
 

@@ -61,12 +61,13 @@ def verify(
         raise TrainingError(
             "No controller gave finite figures in verification. Check the objectives and the model."
         )
+    rows, hops = _rows(verification, kept, [candidates[at].emitter for at in kept]), None
     effort = {
         "simulator": physics.name,
         "screened": int(verification.screened.count.sum()),
         "episodes": evaluator.episodes,
+        "trials_passed": bool(verification.trials.passes[kept].all()),
     }
-    rows, hops = _rows(verification, kept, [candidates[at].emitter for at in kept]), None
     if hopping and len(rows) > 1:
         hops = HopTrials(
             rows,
