@@ -19,9 +19,9 @@ import numpy as np
 from tables import print_table
 
 import mocontrol
-from mocontrol.repertoire.locate import BUNDLED_ROBOTS, bundled_folder
+from mocontrol.repertoire.locate import bundled_folder
 from mocontrol.repertoire.table import tolerances
-from mocontrol.robots import EPISODE_STEPS
+from mocontrol.robots import EPISODE_STEPS, ROBOTS
 from mocontrol.runtime.trials import run_episodes
 
 TRACKING_SEEDS = 4
@@ -111,7 +111,7 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, default=100)
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        paths = arguments.repertoires or [bundled_folder() / robot for robot in BUNDLED_ROBOTS]
+        paths = arguments.repertoires or [bundled_folder() / robot for robot in ROBOTS]
         print_table(pool.map(partial(row, episodes=arguments.episodes), paths))
 
 

@@ -22,10 +22,10 @@ import tomli_w
 from tables import print_table
 
 import mocontrol
-from mocontrol.repertoire.locate import BUNDLED_ROBOTS, bundled_folder
+from mocontrol.repertoire.locate import bundled_folder
 from mocontrol.repertoire.scores import walks
 from mocontrol.repertoire.table import WALKING_SPEED, tolerances
-from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, Robot
+from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, ROBOTS, Robot
 from mocontrol.runtime.trials import run_episodes, summarise
 
 WIDE = 1.5
@@ -142,7 +142,7 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         print_table(
             row(mocontrol.load(path), arguments.episodes, arguments.gaits, pool)
-            for path in paths or [bundled_folder() / robot for robot in BUNDLED_ROBOTS]
+            for path in paths or [bundled_folder() / robot for robot in ROBOTS]
         )
 
 

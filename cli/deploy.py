@@ -73,15 +73,15 @@ def run(
         )
     told = {} if command is None else {"command": parse_command(command)}
     with agent.make_env(render_mode="human" if render else None, **told) as env:
-        trials, keys = [], None
+        trials, steer = [], None
         if render and agent.command_range:
             print(joystick.HELP, file=sys.stderr, flush=True)
-            keys = joystick.Joystick(env)
+            steer = joystick.Joystick(env).poll
         if film:
             recorder = drawing.Recorder(env, film, pixels)
             trials = run_episodes(agent, env, seeds[:1], lambda _: recorder.capture())
             recorder.save()
-        trials += run_episodes(agent, env, seeds[len(trials) :], keys and keys.poll)
+        trials += run_episodes(agent, env, seeds[len(trials) :], steer)
     measured, stored = summarise(trials), wording.agent_json(agent) | source
     if json:
         identity = {name: stored[name] for name in ("id", "robot", "env_id")} | source

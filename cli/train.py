@@ -25,7 +25,7 @@ def train(
         str,
         typer.Argument(
             metavar="ROBOT",
-            help="ant, halfcheetah, hopper, walker2d, humanoid, a robot file, or an MJCF or URDF model.",
+            help="ant, halfcheetah, hopper, walker2d, humanoid, a robot file, an MJCF or a URDF.",
         ),
     ],
     out: Annotated[
@@ -116,12 +116,13 @@ def _summarise(repertoire: Repertoire, robot: str) -> None:
     training = repertoire.stored.training
     size, effort = len(repertoire), counted(training["iterations"], "iteration")
     if not repertoire.walking_coverage or not _follows(repertoire):
-        lacking = f"Nothing walks yet: after {effort}, no controller stays up at {WALKING_SPEED} m/s or more"
+        verb, lacking = "walks", f"stays up at {WALKING_SPEED} m/s or more"
         if repertoire.walking_coverage:
-            lacking = (
-                f"Nothing steers yet: after {effort}, no controller follows commands and stays up"
-            )
-        print(f"{lacking}. The {size} that were measured are in {repertoire.path}.")
+            verb, lacking = "steers", "follows commands and stays up"
+        print(
+            f"Nothing {verb} yet: after {effort}, no controller {lacking}. The {size} that were "
+            f"measured are in {repertoire.path}."
+        )
         _report_discards(training)
         print(f"To train on: {_training_on(repertoire, robot)}")
         return

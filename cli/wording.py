@@ -77,7 +77,7 @@ def _steering_lines(agent: Agent) -> list[str]:
     return [
         f"  commands    {backward:g} to {forward:g} m/s forward, {sideways:g} m/s sideways, "
         f"{turn:g} rad/s of turn",
-        f"  error       {row.command_error:.3f} m/s and {row.turn_error:.3f} rad/s in following them",
+        f"  error       {row.command_error:.3f} m/s and {row.turn_error:.3f} rad/s under those",
         f"  peaks       {row.peak_torque:.1f} N m and {row.peak_joint_speed:.1f} rad/s at a joint",
         f"  slip        {row.slip:.2f} m/s of a foot on the floor",
     ]

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 import mocontrol
-from mocontrol.repertoire.locate import BUNDLED_ROBOTS
 from mocontrol.robots import ROBOTS
 from mocontrol.settings.schema import Settings
 from mocontrol.settings.upgrades import upgraded
 from mocontrol.training.request import Request
 
-each_robot = pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
+each_robot = pytest.mark.parametrize("robot", ROBOTS)
 FLOOR = {"ant": 5.5, "halfcheetah": 10.5, "hopper": 2.7, "walker2d": 6.0, "humanoid": 3.0}
 
 

@@ -4,13 +4,16 @@ import ast
 import csv
 import re
 import runpy
+import shutil
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
 import moocore
 import numpy as np
 import pytest
-from conftest import ROOT, cli
+from conftest import ROOT, cli, train_tiny
 
 import mocontrol
 from mocontrol.training import checkpoint
@@ -21,7 +24,9 @@ EXAMPLES = ROOT / "examples"
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
 def test_an_example_is_short_and_public(path):
     text = path.read_text()
-    assert text.count("\n") < 40 and not re.search(r"(from|import) mocontrol\.", text)
+    assert text.count("\n") < (80 if "onnx" in path.name else 40) and not re.search(
+        r"(from|import) mocontrol\.", text
+    )
     public = {"mocontrol": dir(mocontrol), "qd": mocontrol.qd.__all__}
     for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in public:
@@ -37,6 +42,33 @@ def test_own_problem_fills_every_cell_and_draws_the_fronts():
     at_random = example["evaluate"](np.random.default_rng(0).uniform(-2, 4, (64_000, 10)))[0]
     assert metrics.coverage == 1 and metrics.global_hypervolume > 1.5 * volume(at_random)
     assert Path("fronts.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_dog_visits_its_waypoints():
+    example = runpy.run_path(str(EXAMPLES / "waypoints.py"))
+    assert example["reached"] == 4 and np.hypot(*example["robot"].data.qpos[:2]) < 0.3
+
+
+def test_an_onnx_file_alone_drives_the_original_model():
+    mocontrol.load("dog").pick(0.5).export("dog.onnx")
+    shutil.copy(EXAMPLES / "deploy_onnx.py", "mine.py")
+    alone = "import sys, runpy; sys.modules['mocontrol'] = None; runpy.run_path('mine.py')"
+    arguments = str(EXAMPLES / "dog.xml"), "dog.onnx", "0.6", "0.2", "-0.5"
+    said = subprocess.check_output([sys.executable, "-c", alone, *arguments], text=True)
+    assert list(map(float, said.split()[-3:])) == pytest.approx([0.6, 0.2, -0.5], abs=0.1)
+
+
+@pytest.mark.slow
+def test_own_term_is_an_objective_whose_figure_holds():
+    lean = runpy.run_path(str(EXAMPLES / "own_term.py"))["lean"]
+    level = mocontrol.Objective("lean", lean, maximise=False, worst=0.5)
+    agent = train_tiny("halfcheetah", "run", algo="mome", objectives=["speed", level]).get(0)
+    env, pitches = agent.make_env(), []
+    observation, _ = env.reset(seed=0)
+    for _ in range(1000):
+        observation = env.step(agent(observation))[0]
+        pitches.append(observation[1])
+    assert agent.objectives["lean"] == pytest.approx(np.mean(np.square(pitches)), rel=0.3)
 
 
 @pytest.mark.slow

@@ -8,13 +8,15 @@ pilot does.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mocontrol.compiler.batch import Array
 from mocontrol.controllers.network import Network
-from mocontrol.tasks.sensors import Observation
+
+if TYPE_CHECKING:
+    from mocontrol.tasks.sensors import Observation
 
 
 class Family:

@@ -136,6 +136,12 @@ function showFigures(row) {
     power: `${row.power.toFixed(0)} W${row.transport ? `, cost of transport ${row.transport.toFixed(2)}` : ""}`,
     descriptor: shares(row.descriptor, ", "),
     ...(row.drift ? { drift: `${row.drift.toFixed(1)} m sideways` } : {}),
+    ...(row.command_error === null ? {} : {
+      "command error": `${row.command_error.toFixed(3)} m/s, ${row.turn_error.toFixed(3)} rad/s`,
+      peaks: `${row.peak_torque.toFixed(1)} N m, ${row.peak_joint_speed.toFixed(1)} rad/s`,
+      "foot slip": metresPerSecond(row.slip),
+    }),
+    ...(row.robustness === null ? {} : { robustness: row.robustness.toFixed(2) }),
     "fall rate": `${row.fall_rate.toFixed(3)}, and roll-overs ${row.overturn_rate.toFixed(3)}, over ${row.episodes} episodes`,
   };
   element("figures").replaceChildren(...Object.entries(figures).flatMap(([name, text]) => [

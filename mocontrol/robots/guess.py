@@ -14,13 +14,13 @@ import numpy as np
 from mocontrol.errors import InputError
 from mocontrol.robots import mjcf, scene
 from mocontrol.robots.custom import Staged, built, staged
-from mocontrol.robots.draft import Guess
 from mocontrol.robots.feet import clearances
 from mocontrol.robots.file import REACH
 from mocontrol.robots.limbs import named_legs
 from mocontrol.robots.model import Model, compile_spec
 from mocontrol.robots.motors import Motor, motor_names, servos
 from mocontrol.robots.poses import Stance
+from mocontrol.robots.reasons import Guess
 from mocontrol.robots.repairs import Attempt, repaired
 from mocontrol.robots.standing import standing_height
 from mocontrol.robots.walkers import ROBOTS, canonical
@@ -28,6 +28,7 @@ from mocontrol.robots.walkers import ROBOTS, canonical
 STEP_SECONDS = 0.02
 
 STEERED_REACH = 1.0
+"""A robot that must catch itself needs more than one that only runs."""
 
 CROUCHES = (0.75, 0.6, 0.9)
 BIPEDS_CROUCH = 0.95

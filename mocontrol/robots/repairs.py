@@ -10,10 +10,10 @@ import numpy as np
 
 from mocontrol.robots import mjcf, scene
 from mocontrol.robots.custom import built
-from mocontrol.robots.draft import Guess
 from mocontrol.robots.limbs import links_of_geoms
 from mocontrol.robots.model import Model
 from mocontrol.robots.motors import Motor
+from mocontrol.robots.reasons import Guess
 from mocontrol.robots.robot import GRAVITY
 from mocontrol.robots.standing import standing_height, tried
 

@@ -82,8 +82,8 @@ class CommandingTracker(SwappingAgent):
             return action
         told = np.array(observation, np.float32)
         unled = told[..., seen["unled"]] > 0
-        for name, values in {"command": [speed, 0, 0], "moving": speed > 0, "unled": 0}.items():
-            told[..., seen[name]] = np.where(unled, values, told[..., seen[name]])
+        for name, values in {"command": [speed, 0, 0], "moving": [speed > 0], "unled": [0]}.items():
+            told[..., seen[name]] = np.where(unled, np.array(values), told[..., seen[name]])
         return agent(told)
 
     def __getstate__(self) -> dict[str, Any]:

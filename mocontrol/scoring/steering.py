@@ -21,6 +21,9 @@ FOLLOWING = (0.06, 0.1)
 """The most that a controller which follows commands misses them by: in units of the root of
 gravity x stature, and in rad/s."""
 
+STRICTER = 0.8
+"""The search allows only this share of that, since some of its many offspring pass by luck."""
+
 FALL_FAULT = 100.0
 
 COPING, MOST_FALLS = 0.6, 0.004
@@ -40,7 +43,9 @@ def varied_trials(trials: np.ndarray) -> np.ndarray:
 def faults(robot: Robot, episodes: Episodes, trials: np.ndarray, xp: Any = np) -> Array:
     """A fall fails a trial. Misses count only in the model's own world, where nothing pushes."""
     misses = episodes.totals["misses"]
-    shares = (misses[:, :2] / xp.maximum(misses[:, 2:], 1) / allowed_misses(robot)).max(1)
+    shares = (
+        misses[:, :2] / xp.maximum(misses[:, 2:], 1) / (STRICTER * allowed_misses(robot))
+    ).max(1)
     return xp.where(episodes.fell, FALL_FAULT, xp.where(varied_trials(trials), 1, shares))
 
 

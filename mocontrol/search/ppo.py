@@ -20,6 +20,8 @@ RATES = (2e-5, 3e-3)
 DEVIATIONS = (0.01, 1.0)
 SATURATION_COST = 1e-3
 GUESSED, GUESS_COST = 3, 0.1
+"""The actor has further outputs, which learn to guess the first of what only the critic sees. For
+a steered robot that is its velocity, and learning to sense that is most of learning to hold it."""
 MIRROR_COST, MIRRORED_ONE_IN = 1.5, 8
 
 

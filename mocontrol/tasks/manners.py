@@ -17,7 +17,7 @@ HABITS = {
     "rocking": 0.5,
     "leaning": 5.0,
     "crouching": 2.5,
-    "jerking": 1.1,
+    "jerking": 0.015,
     "slipping": 0.35,
     "working": 1.3,
     "splaying": 1.6,
@@ -33,10 +33,10 @@ DUTY = 0.55
 """Of a stride, for which each foot is down."""
 
 LENIENCE = 7.0
-"""Beyond the range of commands, costs fall: by this many times at twice its top."""
+"""How fast costs fall in a sprint, as its speed passes the top of the range of commands."""
 
 UNSETTLED = 0.12
-PRECISION = (0.5, 0.1, 0.2, 0.15)
+"""Of the top of that range: the speed from which a robot that should stand had better step."""
 
 
 def length(x: Vector) -> Number:
@@ -63,8 +63,7 @@ def progress(stride: Stride) -> Number:
 @Term
 def precision(stride: Stride) -> Number:
     miss = stride.recent - _wanted(stride)
-    a, b, c, d = PRECISION
-    return a * exp(-length(miss[:2]) / (b * _top(stride))) + c * exp(-abs(miss[2]) / d)
+    return 0.5 * exp(-length(miss[:2]) / (0.1 * _top(stride))) + 0.2 * exp(-abs(miss[2]) / 0.15)
 
 
 @Term
@@ -99,11 +98,11 @@ def _habits(stride: Stride) -> dict[str, Number]:
         "rocking": stride.spin[:2] @ stride.spin[:2] * (size / speed) ** 2,
         "leaning": stride.frame[2, :2] @ stride.frame[2, :2],
         "crouching": tall * tall,
-        "jerking": jerk @ jerk / (74 * robot.actions),
+        "jerking": jerk @ jerk / robot.actions,
         "slipping": stride.contacts @ stride.foot_speeds / (feet * speed),
         "working": stride.power / (model.mass * GRAVITY * speed),
         "splaying": splay @ splay / feet * (1 - stride.before["still"][0]),
-        "fidgeting": _at_rest(stride) * (1 - stride.contacts.sum() / feet),
+        "fidgeting": stride.before["still"][0] - _at_rest(stride) * stride.contacts.sum() / feet,
     }
 
 

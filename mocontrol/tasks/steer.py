@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     from mocontrol.robots.model import Model
 
 FALL_COST = 6.0
-OFTENER, HARDER = 3.0, 2.0
+"""In the reward, of which a step earns about 0.5."""
+
+OFTENER, HARDER = 2.0, 2.0
+"""How a pilot is pushed, beside its conditions."""
 
 
 @Term
@@ -223,13 +226,7 @@ class Steer(Task):
     def _first(self, orders: Orders | Array) -> dict[str, Array]:
         """A random command is drawn after the first step."""
         random = (orders > 0) * np.float32(1)
-        due = HOLD_SECONDS * round(1 / self.model.dt) - 1
-        return {
-            "orders": orders * np.float32(1),
-            "still": random,
-            "led": random,
-            "age": random * due,
-        }
+        return {"orders": orders * np.float32(1), "still": random, "led": random, "age": -random}
 
     def told(self, command: tuple[float, ...] | str | None) -> Fields:
         """The fields of a state that change when it is given a command, or `RANDOM`, or none."""
@@ -242,7 +239,7 @@ class Steer(Task):
 
     def _moved_on(self, stride: Stride, draws: Draws) -> Fields:
         before, robot = stride.before, self.robot
-        due = stride.age > HOLD_SECONDS * stride.steps_a_second - 0.5
+        due = (stride.age < 0.5) | (stride.age > HOLD_SECONDS * stride.steps_a_second - 0.5)
         new, random = random_command(robot, before["orders"][0], draws), before["orders"][0] > 0.5
         moved = vector([stride.qpos[0], stride.qpos[1]])
         return {

@@ -238,7 +238,9 @@ def test_init_says_what_it_guessed_and_the_robot_stands(limp_crawler):
 
 
 def test_a_bare_model_trains_and_its_energy_is_in_watts(limp_crawler):
-    agent = train_tiny("scene.xml", "run", algo="mome", iterations=2).pick(0, max_fall_rate=1)
+    agent = train_tiny("scene.xml", "run", algo="mome", iterations=2, conditions=0).pick(
+        0, max_fall_rate=1
+    )
     assert agent.origin.robot == read_robot(Path("crawler.toml"))
     measured = summarise(run_episodes(agent, agent.make_env(), range(2)))
     assert measured["energy"] == pytest.approx(agent.energy, rel=0.3, abs=0.1)

@@ -12,7 +12,7 @@ import pytest
 from conftest import python
 
 import mocontrol
-from mocontrol.repertoire.locate import BUNDLED_ROBOTS
+from mocontrol.robots import ROBOTS
 from mocontrol.runtime.video import working_backend
 
 
@@ -116,7 +116,7 @@ def test_stable_baselines_evaluates_an_agent():
     assert mean == pytest.approx(1000 * (agent.speed - 0.1 * agent.energy), rel=0.1)
 
 
-@pytest.mark.parametrize("robot", BUNDLED_ROBOTS)
+@pytest.mark.parametrize("robot", ROBOTS)
 def test_mo_gymnasium(robot):
     agent, env = (
         mocontrol.load(robot).pick(0.6),

@@ -1,0 +1,75 @@
+"""A pilot, and the family that is bred from it."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import ROOT, task_for, train_tiny
+
+import mocontrol
+from mocontrol.controllers.family import Family
+from mocontrol.controllers.network import Network, act
+from mocontrol.robots.custom import read_robot
+
+DOG = ROOT / "examples/dog.toml"
+
+
+def test_a_member_commands_itself_and_stands_as_the_pilot_does():
+    observation, rng = task_for(read_robot(DOG)).observation, np.random.default_rng(0)
+    network = Network((49, 6, 5, 12), (0,) * 49, tuple(np.r_[rng.uniform(0.5, 2, 45), 1, 1, 1, 1]))
+    family, pilot = Family(network, observation), network.random(rng, 1)[0]
+    pilot[family.spare] = 0
+
+    def action(genotype, command, moving, unled):
+        seen = np.r_[np.linspace(-1, 1, 42), command, moving, unled, 0.6, 0.8]
+        return act(network.raw_layers(genotype), seen)
+
+    member = family.members(pilot, np.array([1.3]))
+    styled = family.styled(member, rng.normal(size=(1, len(family.style))))[0]
+    assert action(member[0], [0, 0, 0], 1, 1) == pytest.approx(
+        action(pilot, [1.3, 0, 0], 1, 0), abs=1e-6
+    )
+    assert action(styled, [0, 0, 0], 0, 0) == pytest.approx(
+        action(pilot, [0, 0, 0], 0, 0), abs=1e-6
+    )
+    assert abs(action(styled, [1, 0, 0], 1, 0) - action(pilot, [1, 0, 0], 1, 0)).min() > 1e-3
+
+
+def rows(run):
+    with Path(run, "metrics.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.slow
+def test_the_pilot_practises_first_and_a_run_stopped_then_goes_on_alike():
+    class Copying(mocontrol.Progress):
+        def update(self, status):
+            if status.detail.startswith("iteration 2,"):
+                shutil.copytree("whole", "stopped")
+
+    settings = {
+        "iterations": 6,
+        "checkpoint_seconds": 0,
+        "conditions": "0.5,uneven=0",
+        "policy_hidden": "8,8",
+    }
+    whole = mocontrol.train(DOG, "whole", progress=Copying(), preset="smoke", **settings)
+    assert [row["solutions"] != "0" for row in rows("whole")] == [False] * 4 + [True] * 2
+    assert all(float(row["pilot.kl"]) > 0 for row in rows("whole"))
+    assert whole.stored.training["verification"]["trials_passed"] is False
+    shutil.copytree("stopped", "unfinished")
+    assert {row.emitter for row in mocontrol.finish("unfinished").stored.rows} == {"pilot"}
+    mocontrol.train(DOG, "stopped", resume=True, progress=mocontrol.Progress())
+    assert rows("stopped") == rows("whole")
+
+
+@pytest.mark.slow
+def test_a_run_from_a_repertoire_has_its_pilot_and_exports_only_what_follows():
+    sizes = {"policy_hidden": None, "episode_length": 302, "batch_size": 16, "candidates": 16}
+    sizes |= {"confirmation_share": 0.5, "iso_sigma": 0.5, "conditions": "1,uneven=0"}
+    again = train_tiny(DOG, "run", start_from="bundled:dog", pilot_share=0.01, **sizes)
+    assert again.stored.training["verification"]["trials_passed"]
+    assert max(row.command_error for row in again.stored.rows) < 0.06 * (9.81 * 0.303) ** 0.5
+    assert float(rows("run")[-1]["best_speed"]) > 1.5
