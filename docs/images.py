@@ -1,13 +1,8 @@
-"""Draws the pictures of the README and the manual.
-
-python docs/images.py                 # those of the bundled repertoires
-python docs/images.py runs/anymal-c   # a stride of that run's robot, for own-robots.md
-"""
+"""Draws the pictures of the README and the manual."""
 
 from __future__ import annotations
 
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
@@ -70,16 +65,14 @@ def explorer() -> None:
         page.screenshot(path=IMAGES / "explorer.png")
 
 
-def stride(run: str) -> None:
-    frames = film(mocontrol.load(run).pick(0.5), (260, 200), range(300, 316, 2))
+def stride() -> None:
+    frames = film(mocontrol.load("bundled:dog").pick(0.4), (260, 200), range(300, 316, 2))
     rows = [np.hstack(frames[:4]), np.hstack(frames[4:])]
     Image.fromarray(np.vstack(rows)).save(IMAGES / "stride.jpg", quality=85)
 
 
 if __name__ == "__main__":
     video.prepare_offscreen()
-    if sys.argv[1:]:
-        stride(sys.argv[1])
-    else:
-        three_weights()
-        explorer()
+    three_weights()
+    explorer()
+    stride()

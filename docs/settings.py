@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -42,11 +43,13 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).lower()
 
 
+@cache
+def _resolved(robot: str, preset: str) -> Settings:
+    return resolve(ROBOTS[robot], {"preset": preset}, accelerator=False)
+
+
 def _value(name: str, preset: str) -> str:
-    values = {
-        robot.name: _text(getattr(resolve(robot, {"preset": preset}, accelerator=False), name))
-        for robot in ROBOTS.values()
-    }
+    values = {robot: _text(getattr(_resolved(robot, preset), name)) for robot in ROBOTS}
     usual, count = Counter(values.values()).most_common(1)[0]
     others = [f"{robot} {value}" for robot, value in values.items() if value != usual or count == 1]
     if count == 1:

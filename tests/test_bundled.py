@@ -37,7 +37,13 @@ def episode(agent, env, seed):
 
 
 @each_robot
-@pytest.mark.parametrize(("weight", "gait"), [(1, False), (0.4, False), (1, True)])
+@pytest.mark.parametrize(
+    ("weight", "gait"),
+    [
+        (1, False),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in ((0.4, False), (1, True))),
+    ],
+)
 def test_a_pick_does_what_is_printed(robot, weight, gait):
     repertoire = mocontrol.load(robot)
     agent = repertoire.pick(

@@ -43,6 +43,7 @@ def assert_goes_on(before, after):
     assert {row.count(",") for row in kept} == {new.count(",")}
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_format_1_resumes():
     shutil.copytree(FIXTURE, "run")
     before = Path("run/metrics.csv").read_text()

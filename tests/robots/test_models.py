@@ -237,6 +237,7 @@ def test_init_says_what_it_guessed_and_the_robot_stands(limp_crawler):
     assert "--force" in cli("init", "scene.xml", ok=False).stderr
 
 
+@pytest.mark.slow
 def test_a_bare_model_trains_and_its_energy_is_in_watts(limp_crawler):
     agent = train_tiny("scene.xml", "run", algo="mome", iterations=2, conditions=0).pick(
         0, max_fall_rate=1

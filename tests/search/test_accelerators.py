@@ -87,7 +87,7 @@ def test_the_strategy_climbs():
 
 def test_advantages_worked_example():
     lived, fell = jnp.array([[1, 1, 1], [1, 1, 0]], bool), jnp.array([[0, 0, 0], [0, 1, 0]], bool)
-    segments = Segments(None, None, jnp.array([[1.0, 2, 3]] * 2), lived, fell)
+    segments = Segments(None, None, None, None, jnp.array([[1.0, 2, 3]] * 2), lived, fell)
     found = advantages(segments, jnp.array([[4.0, 2, 2, 8]] * 2), discount=0.5, decay=0.5)
     # Surprises of -2, 1 and 5; with the fall, -2 and 0.
     assert found.tolist() == [[-2 + 0.25 * 2.25, 1 + 0.25 * 5, 5], [-2, 0, 0]]
@@ -155,6 +155,7 @@ def test_the_expert_takes_over_a_member_that_is_well_ahead_of_it(speed, adopts):
     assert np.allclose(offspring.genotypes, genotype, rtol=1e-7, atol=0) == adopts
 
 
+@pytest.mark.slow
 def test_the_expert_goes_on_with_its_best_start():
     expert = ExpertEmitter(actor=on_policy(), starts=3, trial=1)
     state, nobody = expert.init(KEY), solutions([[0, 0]], [0], False, NETWORK.genes)

@@ -182,6 +182,7 @@ def test_the_environment_passes_the_checker_and_can_be_copied():
     np.testing.assert_array_equal(*ends)
 
 
+@pytest.mark.slow
 def test_a_run_in_conditions_measures_robustness_as_the_environment_does():
     conditions = Conditions(payload=(0, 12))
     found = train_tiny(

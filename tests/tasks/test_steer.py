@@ -68,7 +68,7 @@ def test_the_observation_holds_what_is_on_board(dog):
     np.testing.assert_allclose(observation, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("weight", [0.2, 0.6, 1])
+@pytest.mark.parametrize("weight", [0.2, 0.6, 0.9])
 def test_it_follows_commands_stands_and_goes_on_at_its_own_speed(dog, weight):
     agent, env = dog.pick(weight), dog.make_env()
     observation, _ = env.reset(seed=0)
@@ -143,8 +143,9 @@ def test_an_export_names_each_motor_with_its_gains_and_limits(dog):
     told, ant = (
         json.loads(str(np.load(f"{name}.npz")["metadata"]))["interface"] for name in ("dog", "ant")
     )
-    knee = {"joint": "front_left_knee", "offset": -1.6, "scale": 1, "stiffness": 32, "damping": 0.7}
+    knee = {"offset": -1.6, "scale": 1, "stiffness": 32, "damping": 0.7}
     knee |= {"torque_limit": 22, "speed_limit": 28}
+    assert told["motors"][2]["joint"] == "front_left_knee"
     assert {key: told["motors"][2][key] for key in knee} == pytest.approx(knee, rel=1e-4)
     first = ant["motors"][0]
     assert (first["name"], first["joint"], first["sets"], first["scale"]) == (

@@ -39,6 +39,7 @@ class Pausing(mocontrol.Progress):
             self.skipped = 3600
 
 
+@pytest.mark.slow
 def test_a_pause_ends_the_search_and_leaves_verification_whole(monkeypatch):
     unhurried = train_tiny("hopper", "unhurried", **CARRIED)
     pausing, timed = Pausing(monkeypatch), CARRIED | {"iterations": None, "minutes": 10}

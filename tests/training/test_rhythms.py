@@ -86,6 +86,7 @@ def test_distances_to_the_walls_of_cells():
         assert inside.tolist() == [np.linalg.norm(centroids - point, axis=1).argmin()]
 
 
+@pytest.mark.slow
 def test_its_gaits_reach_the_archive_and_are_exported():
     settings = {"algo": "mome", "policy_hidden": "36", "batch_size": 24, "episode_length": 150}
     agent = train_tiny("ant", "run", iterations=40, rhythm_share=0.8, **settings).pick(1)

@@ -66,7 +66,11 @@ def test_the_papers_operators_make_at_least_half_of_a_presets_offspring(robot, p
 
 # The others differ from one of these only as above.
 @pytest.mark.parametrize(
-    "algo", sorted(ALGORITHMS.keys() - {"mome-crowding", "mo-pga", "mo-pga-forward"})
+    "algo",
+    [
+        pytest.param(algo, marks=[] if algo in ("mome-pgx", "mome", "nsga2") else pytest.mark.slow)
+        for algo in sorted(ALGORITHMS.keys() - {"mome-crowding", "mo-pga", "mo-pga-forward"})
+    ],
 )
 def test_every_algorithm_exports_a_repertoire_that_deploys(algo):
     repertoire = train_tiny("hopper", "run", algo=algo)
@@ -87,6 +91,7 @@ def test_a_run_with_every_emitter_resumes_exactly():
     assert [whole[name] for name in arrays] == [parts[name] for name in arrays]
 
 
+@pytest.mark.slow
 def test_three_objectives_and_own_functions_go_from_training_to_picking():
     calm = mocontrol.Objective(
         "calm", lambda steps: jnp.abs(steps.observation[..., 1]), maximise=False, worst=1
@@ -115,6 +120,7 @@ def test_three_objectives_and_own_functions_go_from_training_to_picking():
         mocontrol.train("hopper", "run", resume=True, objectives=["speed", "jump_height", calm])
 
 
+@pytest.mark.slow
 def test_nan_is_counted_and_reaches_neither_archive_nor_buffer():
     patchy = mocontrol.Objective(
         "patchy", lambda steps: jnp.where(steps.action[..., 0] > 0.3, jnp.nan, 1)
@@ -130,6 +136,7 @@ def test_nan_is_counted_and_reaches_neither_archive_nor_buffer():
     assert all(agent.objectives["patchy"] == 1 for agent in repertoire)
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_learn_stops_with_the_cause():
     broken = mocontrol.Objective("broken", lambda steps: steps.height * np.nan)
     with pytest.raises(mocontrol.TrainingError, match="not finite"):

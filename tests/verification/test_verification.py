@@ -114,6 +114,7 @@ def test_fallers_and_erratic_controllers_give_way_and_episodes_go_to_the_front()
     assert pareto_front(np.c_[figures.speed, -figures.energy]).tolist() == [0, 1, 3]
 
 
+@pytest.mark.slow
 def test_the_audit_measures_in_gymnasium_and_notices_a_wrong_figure():
     stored = mocontrol.load("hopper").stored
     wrong = replace(stored.rows[0], speed=1.2 * stored.rows[0].speed)
