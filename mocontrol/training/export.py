@@ -25,6 +25,8 @@ def search_record(run: Supervisor, engine: Engine, state: State, device: str) ->
     scores, valid, reference = np.asarray(members.scores), members.valid, engine.scoring.reference
     front = scores[valid][pareto_front(scores[valid])]
     source = run.settings.start_from
+    # The archive is empty while a pilot practises, and JSON has no NaN.
+    metrics = measure(fronts(scores), fronts(np.asarray(valid)), reference)._asdict()
     return {
         "iterations": run.iteration,
         "evaluations": run.iteration * run.settings.batch_size,
@@ -36,7 +38,7 @@ def search_record(run: Supervisor, engine: Engine, state: State, device: str) ->
         | {name: importlib.metadata.version(name) for name in LIBRARIES},
         "reference": reference.tolist(),
         "hypervolume_factor": engine.scoring.hypervolume_factor,
-        "archive": measure(fronts(scores), fronts(np.asarray(valid)), reference)._asdict(),
+        "archive": {name: x if np.isfinite(x) else None for name, x in metrics.items()},
         "archive_front": np.round(front.astype(float), 4).tolist(),
         "diverged": int(state.diverged),
         "critic_failures": int(state.critic_failures),

@@ -76,7 +76,7 @@ def test_two_processes_give_the_one_process_result(srun):
     train_tiny("hopper", "one", **settings)
     output, errors = writer.communicate(timeout=400)
     assert (writer.returncode, worker.wait(timeout=60)) == (0, 0), errors
-    assert "Exported" in output and "Exported" not in worker.stdout.read()
+    assert "Nothing walks yet" in output and "walks" not in worker.stdout.read()
     weights = [
         checkpoint.latest(Path(run)).array("members-genotypes", (16, 123)) for run in ("job", "one")
     ]
