@@ -9,6 +9,7 @@ integrator. Each figure is the best of a few tries, since other work only ever a
 from __future__ import annotations
 
 import sys
+import time
 import timeit
 from collections.abc import Callable
 
@@ -28,7 +29,7 @@ from mocontrol.simulators.kernel.simd import SimdSimulator
 from mocontrol.tasks import Conditions, Task, task_of
 
 STATES = 4096
-SIMD_EPISODES, MUJOCO_EPISODES = 512, 64
+SIMD_EPISODES, MUJOCO_EPISODES = 512, 16
 
 
 def least_seconds(work: Callable[[], object], tries: int = 3) -> float:
@@ -72,10 +73,17 @@ def simd_steps(simd: SimdSimulator, states: np.ndarray, actions: np.ndarray) -> 
     return len(states) / least_seconds(step, 20)
 
 
-def episode_steps(simulator: Simulator, bundled: store.Stored, count: int) -> float:
-    request = episodes_of(bundled, simulator.task, count, EPISODE_STEPS)
-    steps = simulator.run(bundled.network, request).totals["steps"].sum()
-    return float(steps / least_seconds(lambda: simulator.run(bundled.network, request), 5))
+def episode_steps(
+    simulators: list[Simulator], bundled: store.Stored, count: int, tries: int
+) -> np.ndarray:
+    """Steps a second of each. They take turns, since a shared machine's speed drifts."""
+    requests = [episodes_of(bundled, each.task, count, EPISODE_STEPS) for each in simulators]
+    rates = np.zeros((tries, len(simulators)))
+    for turn, at in np.ndindex(rates.shape):
+        began = time.perf_counter()
+        steps = simulators[at].run(bundled.network, requests[at]).totals["steps"].sum()
+        rates[turn, at] = steps / (time.perf_counter() - began)
+    return rates.max(0)
 
 
 def row(name: str) -> dict[str, str]:
@@ -90,14 +98,9 @@ def row(name: str) -> dict[str, str]:
             f"{simd_steps(SimdSimulator(simd.task, target=target), states, actions) / theirs:.0f}x"
         )
     errors = abs(simd.step_once(states, actions)["qpos"] - positions).max(1)
-    whole = episode_steps(simd, bundled, SIMD_EPISODES)
-    native = episode_steps(NativeSimulator(simd.task), bundled, MUJOCO_EPISODES)
-    varied, uneven = (
-        episode_steps(
-            SimdSimulator(task_of(model, Conditions(0.5, uneven=share))), bundled, SIMD_EPISODES
-        )
-        for share in (0, 1)
-    )
+    others = [SimdSimulator(task_of(model, Conditions(0.5, uneven=share))) for share in (0, 1)]
+    whole, varied, uneven = episode_steps([simd, *others], bundled, SIMD_EPISODES, tries=7)
+    (native,) = episode_steps([NativeSimulator(simd.task)], bundled, MUJOCO_EPISODES, tries=2)
     return {
         "robot": name,
         "bare steps/s": f"{ours / 1000:,.0f}k",
