@@ -10,7 +10,7 @@ import typer
 from mocontrol import MocontrolError, TrainingInterrupted, __version__
 from mocontrol.compiler.background import exit_now
 
-from . import benchmark, deploy, doctor, experiments, help, init, inventory, pick, train
+from . import benchmark, dataset, deploy, doctor, experiments, help, init, inventory, pick, train
 
 app = typer.Typer(
     help="Train a repertoire of walking controllers, pick one, and run it in Gymnasium.",
@@ -54,6 +54,7 @@ _add(
 )
 _add(deploy.export, "export ant --speed-weight 0.7 --out ant.onnx")
 _add(deploy.adapt, "adapt ant --disable front_left")
+_add(dataset.dataset, "dataset ant --name ant/varied-v0 --episodes 200 --conditions 0.5")
 _add(inventory.list_repertoires, "list --json")
 _add(inventory.info, "info walker2d", "info ant.npz")
 _add(experiments.report, "report ant --out ant.html")

@@ -4,24 +4,17 @@ from __future__ import annotations
 
 import sys
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import mocontrol
-from mocontrol.text import whole_number
+from mocontrol.text import seeds_from, whole_number
 
 from . import options, wording
 
-MAX_SEED, MAX_EPISODES = 2**62, 100_000
-
-Seed = Annotated[
-    str, typer.Option(metavar="S", help="Seed of the first episode. Default 0.", show_default=False)
-]
-
-
-def _count(help: str) -> Any:
-    return typer.Option(metavar="N", help=help, show_default=False)
+if TYPE_CHECKING:
+    from mocontrol.runtime.origin import Origin
 
 
 @options.picks
@@ -30,8 +23,8 @@ def run(
     *,
     preference: options.Preference,
     id: options.Id = None,
-    episodes: Annotated[str, _count("Episodes to run. Default 5.")] = "5",
-    seed: Seed = "0",
+    episodes: Annotated[str, options.count("Episodes to run. Default 5.")] = "5",
+    seed: options.Seed = "0",
     video: Annotated[
         str | None, typer.Option(metavar="FILE", help="Film the first episode: .mp4 or .gif.")
     ] = None,
@@ -43,6 +36,7 @@ def run(
         str | None,
         typer.Option(metavar="F,S,T", help="Steer it: forward m/s, sideways m/s, turn rad/s."),
     ] = None,
+    code: options.Code = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -50,7 +44,7 @@ def run(
     from mocontrol.repertoire.outputs import output_path
     from mocontrol.runtime import video as drawing
 
-    seeds = _seeds(seed, episodes)
+    seeds = seeds_from(seed, episodes)
     agent, heading, source = _controller(repertoire, id, preference)
     if render and (video or not drawing.has_display()):
         raise mocontrol.InputError(
@@ -72,8 +66,9 @@ def run(
             f"{agent.robot} only goes forward, and takes no --command. Try: mocontrol run dog"
         )
     told = {} if command is None else {"command": parse_command(command)}
-    with agent.make_env(render_mode="human" if render else None, **told) as env:
-        trials, steer = [], None
+    own = options.own_code(code, agent.origin)
+    with agent.make_env(render_mode="human" if render else None, **told) as plain:
+        env, trials, steer = mocontrol.GaitInfo(plain, **own), [], None
         if render and agent.command_range:
             print(joystick.HELP, file=sys.stderr, flush=True)
             steer = joystick.Joystick(env).poll
@@ -95,15 +90,14 @@ def run(
     if told:
         print(wording.table(_following(agent, told["command"], measured)))
     else:
-        print(wording.table(_comparison(measured, stored, tuple(agent.origin.robot.feet))))
+        print(wording.table(_comparison(measured, stored, agent.origin)))
+    if env.missing:
+        print(
+            f"Not measured: {', '.join(env.missing)}. Give the file that defines them: --code FILE"
+        )
     for line in (agent.origin.caveat, film and f"Wrote {film}"):
         if line:
             print(line)
-
-
-def _seeds(seed: str, episodes: str) -> range:
-    first = whole_number(seed, "--seed", 0, MAX_SEED)
-    return range(first, first + whole_number(episodes, "--episodes", 1, MAX_EPISODES))
 
 
 def _controller(
@@ -116,7 +110,7 @@ def _controller(
                 f"{which} holds one controller. Leave out the options that pick one."
             )
         return agent, f"Controller: {which}", {"file": which}
-    loaded = mocontrol.load(which)
+    loaded = options.load_robot(which)
     agent = options.chosen_agent(loaded, id, preference)
     return agent, wording.source_line(loaded), wording.repertoire_json(loaded)
 
@@ -143,7 +137,7 @@ def _following(
 
 
 def _comparison(
-    measured: dict[str, Any], stored: dict[str, Any], feet: tuple[str, ...]
+    measured: dict[str, Any], stored: dict[str, Any], origin: Origin
 ) -> list[tuple[str, ...]]:
     labels = {
         "speed": ("speed, m/s", 2),
@@ -159,15 +153,14 @@ def _comparison(
         (label, f"{measured[name]:.{digits}f}", f"{stored[name]:.{digits}f}")
         for name, (label, digits) in labels.items()
     ]
-    contacts = dict(zip(stored["descriptor_names"], stored["descriptor"], strict=True))
-    for foot, share in zip(feet, measured["descriptor"], strict=True):
-        rows.append(
-            (
-                f"{foot} on floor",
-                f"{share:.2f}",
-                f"{contacts[foot]:.2f}" if foot in contacts else "",
-            )
-        )
+    for name in origin.objectives:
+        if name not in labels:
+            value = measured["objectives"].get(name)
+            text = "" if value is None else f"{value:.4g}"
+            rows.append((name, text, f"{stored['objectives'][name]:.4g}"))
+    shares = [f"{share:.2f}" for share in measured["descriptor"]] or [""] * len(origin.descriptor)
+    for name, text, share in zip(origin.descriptor, shares, stored["descriptor"], strict=True):
+        rows.append((name + " on floor" * origin.describes_feet, text, f"{share:.2f}"))
     return [("", "measured", "stored"), *rows, ("return", f"{measured['return']:.0f}", "")]
 
 
@@ -183,7 +176,7 @@ def export(
     force: options.Force = False,
 ) -> None:
     """Write one controller as a NumPy or ONNX file."""
-    loaded = mocontrol.load(repertoire)
+    loaded = options.load_robot(repertoire)
     agent = options.chosen_agent(loaded, id, preference)
     agent.export(out, overwrite=force)
     print(
@@ -196,10 +189,7 @@ def export(
 
 def adapt(
     repertoire: options.Which = None,
-    disable: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PART", help="A motor or leg with no torque. Repeatable."),
-    ] = None,
+    disable: options.Disable = None,
     weaken: Annotated[
         list[str] | None,
         typer.Option(
@@ -212,17 +202,17 @@ def adapt(
     friction: Annotated[
         str, typer.Option(metavar="FACTOR", help="Multiplies the friction.", show_default=False)
     ] = "1",
-    trials: Annotated[str, _count("Episodes to spend on the search. Default 20.")] = "20",
-    episodes: Annotated[str, _count("Fresh episodes to check the result. Default 5.")] = "5",
-    seed: Seed = "0",
+    trials: Annotated[str, options.count("Episodes to spend on the search. Default 20.")] = "20",
+    episodes: Annotated[str, options.count("Fresh episodes to check the result. Default 5.")] = "5",
+    seed: options.Seed = "0",
     json: options.Json = False,
 ) -> None:
     """Find a controller that works on a damaged robot."""
     from mocontrol.repertoire import picking
     from mocontrol.runtime.trials import run_episodes, summarise
 
-    loaded = mocontrol.load(repertoire)
-    seeds, count = _seeds(seed, episodes), whole_number(trials, "--trials", 1, 1000)
+    loaded = options.load_robot(repertoire)
+    seeds, count = seeds_from(seed, episodes), whole_number(trials, "--trials", 1, 1000)
     if any("=" not in part for part in weaken or []):
         raise mocontrol.InputError("--weaken takes PART=SHARE, such as --weaken front_left=0.5.")
     shares: dict[str, Any] = dict(part.rsplit("=", 1) for part in weaken or [])

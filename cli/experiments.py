@@ -7,8 +7,6 @@ from typing import Annotated
 
 import typer
 
-import mocontrol
-
 from . import options, wording
 
 
@@ -27,7 +25,7 @@ def report(
     """Write a page to explore a repertoire, or a figure of it."""
     from mocontrol.repertoire.outputs import output_path, write_output
 
-    loaded = mocontrol.load(repertoire)
+    loaded = options.load_robot(repertoire)
     target = output_path(out, (".html", ".png", ".svg", ".pdf"), overwrite=force)
     print(wording.source_line(loaded), flush=True)
     if target.suffix.lower() == ".html":

@@ -17,11 +17,16 @@ if TYPE_CHECKING:
 def list_repertoires(json: options.Json = False) -> None:
     """List the runs under ./runs, and the bundled repertoires."""
     from mocontrol.repertoire import locate
+    from mocontrol.repertoire.store import MANIFEST
 
     finished = [run.path for run in locate.finished_runs()]
     started = sorted(path.parent for path in locate.RUNS.glob(f"*/{locate.SETTINGS_FILE}"))
     entries = [_entry(path, "finished") for path in finished]
-    entries += [_named(path, "unfinished") for path in started if path not in finished]
+    entries += [
+        _entry(path, "finished") if (path / MANIFEST).exists() else _named(path, "unfinished")
+        for path in started
+        if path not in finished
+    ]
     entries += [_entry(locate.bundled_folder() / name, "bundled") for name in locate.BUNDLED_ROBOTS]
     if json:
         options.print_json(entries)
@@ -56,6 +61,8 @@ def _entry(path: Path, status: str) -> dict[str, Any]:
         repertoire = mocontrol.load(path)
     except mocontrol.StorageError as error:
         return _named(path, "damaged") | {"error": str(error)}
+    if isinstance(repertoire, mocontrol.EnvRepertoire):
+        return _named(path, status) | {"robot": repertoire.env_id, "controllers": len(repertoire)}
     settings = repertoire.stored.training["settings"]
     return _named(path, status) | {
         "robot": repertoire.robot,
@@ -95,7 +102,7 @@ def info(repertoire: options.WhichOrFile = None, json: options.Json = False) -> 
     if agent := options.exported_agent(repertoire):
         _describe_file(agent, repertoire, json=json)
         return
-    loaded = mocontrol.load(repertoire)
+    loaded = options.load_robot(repertoire)
     facts = _facts(loaded)
     if json:
         options.print_json(facts)
@@ -160,10 +167,10 @@ def _sweep(repertoire: Repertoire) -> str:
             f"{a.energy:.3f}",
             f"{a.fall_rate:.2f}",
             a.episodes,
+            a.gait or "",
             " ".join(f"{share:.2f}" for share in a.descriptor),
         )
         for step, a in enumerate(agents)
     ]
-    return wording.table(
-        [("weight", "id", "speed, m/s", "energy", "fall rate", "episodes", "descriptor"), *rows]
-    )
+    heading = "weight", "id", "speed, m/s", "energy", "fall rate", "episodes", "gait", "descriptor"
+    return wording.table([heading, *rows])

@@ -6,6 +6,7 @@ import functools
 import inspect
 import json
 import os
+import runpy
 import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
@@ -15,13 +16,16 @@ import typer
 
 import mocontrol
 from mocontrol import InputError
+from mocontrol.errors import first_line
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.simulators import SIMULATORS
+from mocontrol.text import given_path
 
 from .help import unwrapped
 
 if TYPE_CHECKING:
     from mocontrol import Agent, Repertoire
+    from mocontrol.runtime.origin import Origin
 
 PRESET_NAMES = ("smoke", "quick", "gpu", "full", "paper")
 """Importing the presets themselves would slow every command."""
@@ -29,6 +33,10 @@ PRESET_NAMES = ("smoke", "quick", "gpu", "full", "paper")
 
 def _text(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def count(help: str) -> Any:
+    return _text("N", help)
 
 
 def _choices(names: Iterable[str], default: str) -> str:
@@ -57,6 +65,11 @@ WhichOrFile = Annotated[
     ),
 ]
 Id = Annotated[str | None, _text("ID", "A controller's id, in place of picking.", "--id")]
+Seed = Annotated[str, _text("S", "Seed of the first episode. Default 0.")]
+Disable = Annotated[list[str] | None, _text("PART", "A motor or leg with no torque. Repeatable.")]
+Code = Annotated[
+    str | None, _text("FILE", "Python that defines its own objectives or descriptor. It is run.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value, and nothing else.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
 Set = Annotated[list[str] | None, _text("KEY=VALUE", "Override a setting. Repeatable.", "--set")]
@@ -127,6 +140,12 @@ def picks(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
+def load_robot(which: str | None) -> Repertoire:
+    from mocontrol.runtime import repertoire
+
+    return repertoire.load_robot(which)
+
+
 def chosen_agent(repertoire: Repertoire, id: str | None, preference: Preference) -> Agent:
     request = preference.given()
     if id is None:
@@ -143,6 +162,19 @@ def exported_agent(which: str | None) -> Agent | None:
     if which and which.lower().endswith(".npz") and not os.path.isdir(which):
         return mocontrol.load_agent(which)
     return None
+
+
+def own_code(file: str | None, origin: Origin) -> dict[str, Any]:
+    """Arguments for `GaitInfo`, from the user's `file`."""
+    if file is None:
+        return {}
+    from mocontrol.runtime.measures import defined_in
+
+    try:
+        namespace = runpy.run_path(str(given_path(file, "--code")))
+    except Exception as error:
+        raise InputError(f"{file} cannot be run: {first_line(error)}. Check the file.") from error
+    return defined_in(namespace, origin.objectives, origin.descriptor)
 
 
 def print_json(value: Any) -> None:

@@ -20,29 +20,59 @@ def pick(
     repertoire: options.Which = None,
     *,
     preference: options.Preference,
+    id: options.Id = None,
     json: options.Json = False,
 ) -> None:
     """Choose a controller by speed/energy preference and gait."""
     from mocontrol.repertoire import picking
 
     loaded = mocontrol.load(repertoire)
-    choice = picking.pick(loaded.stored, **preference.given())
-    agent = loaded.get(choice.figures.id)
-    program = snippet(agent, wording.loading_line(loaded, agent, preference.in_python()))
+    if isinstance(loaded, mocontrol.EnvRepertoire):
+        _pick_for_an_env(loaded, id, preference, json=json)
+        return
+    agent = options.chosen_agent(loaded, id, preference)
+    choice = picking.pick(loaded.stored, **preference.given()) if id is None else None
+    request = preference.in_python() if choice else None
+    program = snippet(agent, wording.loading_line(loaded, agent, request))
     if json:
         extra = {
-            "weights": choice.weights,
-            "descriptor_distance": choice.distance,
+            "weights": choice and choice.weights,
+            "descriptor_distance": choice and choice.distance,
             "snippet": program,
         }
         options.print_json(wording.agent_json(agent) | wording.repertoire_json(loaded) | extra)
         return
-    lines = [wording.source_line(loaded), *_reasons(choice), *wording.agent_lines(agent, loaded)]
+    reasons = _reasons(choice) if choice else [f"Controller {agent.id}:"]
+    lines = [wording.source_line(loaded), *reasons, *wording.agent_lines(agent, loaded)]
     if abs(agent.speed) < STANDING_SPEED:
         lines.append(
             "This controller all but stands still. For one that walks, add --min-speed 0.5."
         )
     print("\n".join(lines), program, sep="\n\n")
+
+
+def _pick_for_an_env(
+    loaded: mocontrol.EnvRepertoire, id: str | None, preference: options.Preference, *, json: bool
+) -> None:
+    request = preference.given()
+    if request.keys() - ({"weights", "descriptor"} if id is None else set()):
+        raise mocontrol.InputError(
+            f"Pick for {loaded.env_id} by --weights and --descriptor, or by --id."
+        )
+    agent = loaded.pick(**request) if id is None else loaded.get(id)
+    if json:
+        options.print_json(agent.figures | {"env_id": loaded.env_id})
+        return
+    rows = [
+        (name, f"{x:.4g}", f"{agent.returns_sd[name]:.2g}") for name, x in agent.returns.items()
+    ]
+    print(
+        f"Controller {agent.id} of {len(loaded)}, for {loaded.env_id}:",
+        wording.table([("objective", "return", "sd"), *rows]),
+        f"descriptor  {', '.join(f'{value:.2f}' for value in agent.descriptor)}",
+        f"\nagent = mocontrol.load({str(loaded.path.absolute())!r}).get({agent.id})",
+        sep="\n",
+    )
 
 
 def _reasons(choice: Choice) -> list[str]:

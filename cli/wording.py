@@ -32,7 +32,6 @@ def named_shares(names: Iterable[str], values: Iterable[float]) -> str:
 
 def agent_lines(agent: Agent, repertoire: Repertoire | None) -> list[str]:
     row, transport = agent.figures, agent.cost_of_transport
-    feet = agent.origin.descriptor == tuple(agent.origin.robot.feet)
     unit = agent.origin.robot.energy_unit
     units = {axis.name: axis.unit for axis in repertoire.stored.objectives} if repertoire else {}
     lines = [
@@ -40,8 +39,9 @@ def agent_lines(agent: Agent, repertoire: Repertoire | None) -> list[str]:
         f"  energy      {row.energy:.3f} (sd {row.energy_sd:.3f}), as mean {unit}",
         f"  power       {row.power:.0f} W"
         + (f", cost of transport {transport:.2f}" if transport else ""),
+        *([f"  gait        {row.gait}"] if row.gait else []),
         f"  descriptor  {named_shares(agent.origin.descriptor, row.descriptor)}"
-        + (" (share of time on the floor)" if feet else ""),
+        + (" (share of time on the floor)" if agent.origin.describes_feet else ""),
         *(
             f"  {name:<11} {value:.4g} {units.get(name, '')}".rstrip()
             for name, value in row.objectives.items()

@@ -18,12 +18,14 @@ from mocontrol.errors import (
 if TYPE_CHECKING:
     from mocontrol.runtime.agent import Agent, load_agent
     from mocontrol.runtime.damage import damage
+    from mocontrol.runtime.env_repertoire import EnvAgent, EnvRepertoire
     from mocontrol.runtime.gait_info import GaitInfo
     from mocontrol.runtime.preference_env import PreferenceEnv
     from mocontrol.runtime.repertoire import Repertoire, load
     from mocontrol.scoring.objectives import Descriptor, Objective, Steps
     from mocontrol.tasks.conditions import Conditions
     from mocontrol.tasks.terms import Moment, Term
+    from mocontrol.training.env_run import train_env
     from mocontrol.training.progress import Progress
     from mocontrol.training.run import finish, train
 
@@ -33,6 +35,8 @@ __all__ = [
     "Agent",
     "Conditions",
     "Descriptor",
+    "EnvAgent",
+    "EnvRepertoire",
     "GaitInfo",
     "InputError",
     "MissingDependencyError",
@@ -53,6 +57,7 @@ __all__ = [
     "load",
     "load_agent",
     "train",
+    "train_env",
 ]
 
 # Imported on first use, so that picking a controller does not pay for JAX, MuJoCo or Gymnasium.
@@ -62,9 +67,11 @@ _HOMES = {
     "scoring.objectives": ("Descriptor", "Objective", "Steps"),
     "runtime.agent": ("Agent", "load_agent"),
     "runtime.damage": ("damage",),
+    "runtime.env_repertoire": ("EnvAgent", "EnvRepertoire"),
     "runtime.gait_info": ("GaitInfo",),
     "runtime.preference_env": ("PreferenceEnv",),
     "runtime.repertoire": ("Repertoire", "load"),
+    "training.env_run": ("train_env",),
     "training.progress": ("Progress",),
     "training.run": ("finish", "train"),
 }

@@ -17,7 +17,8 @@ from mocontrol.runtime import video
 EXTRAS = {
     "cuda": ("cuda-bindings",),
     "onnx": ("onnx",),
-    "report": ("matplotlib", "plotly"),
+    "dataset": ("minari", "h5py"),
+    "report": ("matplotlib",),
     "tensorboard": ("tensorboardX",),
     "video": ("imageio-ffmpeg",),
 }

@@ -20,6 +20,9 @@ SETTINGS_FILE = "settings.toml"
 BUNDLED = "bundled:"
 """In front of a robot's name, it means the bundled repertoire, whatever runs there are."""
 
+NO_ROBOT = "-"
+"""The setting `robot`, in a run of `train_env`."""
+
 BUNDLED_ROBOTS = (*ROBOTS, "dog")
 
 
@@ -70,11 +73,12 @@ def public_name(which: str | Path) -> str:
 
 
 def finished_runs() -> list[Run]:
-    """The runs directly under `./runs` that have a repertoire, newest first."""
+    """The runs of robots directly under `./runs` that have a repertoire, newest first."""
     runs = []
     for path in RUNS.glob(f"*/{MANIFEST}"):
         with contextlib.suppress(OSError, InputError):
             runs.append(_run(path))
+    runs = [run for run in runs if run.robot != NO_ROBOT]
     return sorted(runs, key=lambda run: run.created, reverse=True)
 
 
@@ -83,7 +87,7 @@ def _run(manifest: Path) -> Run:
     try:
         read = json.loads(read_text(manifest))
         preset = str(read["training"]["settings"]["preset"])
-        return Run(manifest.parent, str(read["robot"]), preset, str(read["created"]))
+        return Run(manifest.parent, str(read.get("robot", NO_ROBOT)), preset, str(read["created"]))
     except MALFORMED:
         settings = read_toml(manifest.with_name(SETTINGS_FILE))
         written = datetime.fromtimestamp(manifest.stat().st_mtime, UTC).isoformat()

@@ -25,7 +25,8 @@ class Choice:
     figures: Figures
     front: list[Figures]
     """What it was chosen from, fastest first."""
-    eligible: int
+    among: list[Figures]
+    """That front, and those that it dominates."""
     weights: dict[str, float]
     descriptor: tuple[float, ...] | None
     in_cell: bool
@@ -52,7 +53,11 @@ def pick(
 ) -> Choice:
     """See `mocontrol.Repertoire.pick`. Arguments may be numbers or the text of a command line."""
     preference = _preference(contents, speed_weight, weights)
-    wanted = None if descriptor is None else _descriptor(contents, descriptor)
+    wanted = (
+        None
+        if descriptor is None
+        else checked_descriptor(contents.descriptor, descriptor, contents.robot.name)
+    )
     rows = eligible(
         _robust(contents.offered, min_robustness),
         -np.inf if min_speed is None else number(min_speed, "The minimum speed"),
@@ -61,7 +66,7 @@ def pick(
         if max_fall_rate is None
         else number(max_fall_rate, "The maximum fall rate", 0, 1),
     )
-    count, in_cell = len(rows), True
+    in_cell = True
     if wanted is not None:
         distances = ((contents.centroids - wanted) ** 2).sum(1)
         cell = min({row.cell for row in rows}, key=lambda cell: (distances[cell], cell))
@@ -76,11 +81,18 @@ def pick(
     return Choice(
         figures=rows[chosen],
         front=[rows[at] for at in front],
-        eligible=count,
+        among=rows,
         weights=preference,
         descriptor=wanted,
         in_cell=bool(in_cell),
     )
+
+
+def own_weight(row: Figures, front: list[Figures]) -> float:
+    """The speed weight that picks `row` from `front`, or else its nearest."""
+    scores = np.array([(each.speed, -each.energy) for each in (*front, row)])
+    speed, thrift = attainment(scores.clip(scores[:-1].min(0), scores[:-1].max(0)))[-1]
+    return float(1 + speed - thrift) / 2
 
 
 def request_for(contents: Contents, row: Figures) -> dict[str, Any] | None:
@@ -89,9 +101,7 @@ def request_for(contents: Contents, row: Figures) -> dict[str, Any] | None:
     for digits in (2, 3, 4):
         gait = {"descriptor": [round(share, digits) for share in row.descriptor]} | limit
         if row in (front := pick(contents, **gait).front):
-            scores = np.array([(each.speed, -each.energy) for each in front])
-            speed, thrift = attainment(scores)[front.index(row)]
-            request = {"speed_weight": round(float(1 + speed - thrift) / 2, digits)} | gait
+            request = {"speed_weight": round(own_weight(row, front), digits)} | gait
             if pick(contents, **request).figures == row:
                 return request
     return None
@@ -158,7 +168,11 @@ def _preference(contents: Contents, speed_weight: Any, weights: Any) -> dict[str
         return {"speed": weight, "energy": 1 - weight}
     if speed_weight is not None:
         raise InputError("Give a speed weight or weights, not both.")
-    names = [axis.name for axis in contents.objectives]
+    return checked_weights(tuple(axis.name for axis in contents.objectives), weights)
+
+
+def checked_weights(names: tuple[str, ...], weights: Any) -> dict[str, float]:
+    """By name, and summing to 1."""
     if isinstance(weights, Mapping):
         for name in weights.keys() - set(names):
             raise unknown("objective", name, names)
@@ -171,13 +185,13 @@ def _preference(contents: Contents, speed_weight: Any, weights: Any) -> dict[str
     return {name: value / sum(values) for name, value in zip(names, values, strict=True)}
 
 
-def _descriptor(contents: Contents, descriptor: Any) -> tuple[float, ...]:
-    values, names = items(descriptor), contents.descriptor
+def checked_descriptor(names: tuple[str, ...], descriptor: Any, subject: str) -> tuple[float, ...]:
+    values = items(descriptor)
     if len(values) != len(names):
         example = ",".join((["0.4", "0.6"] * len(names))[: len(names)])
         count = "1 number" if len(names) == 1 else f"{len(names)} numbers"
         raise InputError(
-            f"A descriptor for {contents.robot.name} has {count} from 0 to 1 "
+            f"A descriptor for {subject} has {count} from 0 to 1 "
             f"({', '.join(names)}), such as {example}, but {descriptor!r} has {len(values)}."
         )
     return tuple(

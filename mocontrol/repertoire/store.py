@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import secrets
 import shutil
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,7 +30,12 @@ MANIFEST = "manifest.json"
 WEIGHT_TYPE = np.float16
 MAX_BYTES = 8 * 2**30
 
+ENVIRONMENT = "environment"
+"""A key of the manifest, if the repertoire is of `train_env`."""
+
 _EXPORT = "export-"
+
+Read = TypeVar("Read")
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,11 @@ class Contents:
     training: dict[str, Any]
     """How it was made: settings, accelerations, library versions, and metrics."""
     hops: Hops | None = None
+
+    @property
+    def describes_feet(self) -> bool:
+        """Whether the descriptor is foot contact, and not a user's own."""
+        return self.descriptor == tuple(self.robot.feet)
 
     @property
     def refuted(self) -> list[int]:
@@ -112,8 +123,6 @@ def _unpacked(files: dict[str, bytes], count: int, genes: int) -> np.ndarray:
 
 
 def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
-    """Export into `folder`. Replacing the manifest, last, is what makes the export visible."""
-    data = folder / f"{_EXPORT}{secrets.token_hex(4)}"
     cells = "\n".join(",".join(f"{value:.9g}" for value in row) for row in contents.centroids)
     files = {
         "controllers.csv": write_table(contents.rows, contents.descriptor),
@@ -122,16 +131,24 @@ def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
     }
     if contents.hops:
         files[HOPS_FILE] = write_hops(contents.hops)
+    export(folder, describe(contents), _packed(genotypes.astype(WEIGHT_TYPE)), files)
+
+
+def export(
+    folder: Path, described: dict[str, Any], arrays: dict[str, np.ndarray], files: dict[str, bytes]
+) -> None:
+    """Replacing the manifest, last, is what makes the export visible."""
+    data = folder / f"{_EXPORT}{secrets.token_hex(4)}"
     try:
         data.mkdir(parents=True)
-        write_arrays(data / "weights", _packed(genotypes.astype(WEIGHT_TYPE)))
+        write_arrays(data / "weights", arrays)
         listing = sealed.seal(data, files)
     except OSError:
         shutil.rmtree(data, ignore_errors=True)
         raise
     manifest = {
         "created": datetime.now(UTC).isoformat(timespec="microseconds"),
-        **describe(contents),
+        **described,
         "folder": data.name,
         "files": listing,
     }
@@ -160,6 +177,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def read(folder: Path) -> Stored:
+    return read_with(folder, parse)
+
+
+def read_with(
+    folder: Path, parse: Callable[[Path, dict[str, Any], dict[str, bytes]], Read]
+) -> Read:
     manifest = read_manifest(folder)
     try:
         files = sealed.read_sealed(folder, manifest["folder"], manifest["files"], MAX_BYTES)
@@ -167,12 +190,17 @@ def read(folder: Path) -> Stored:
     except StorageError:
         if read_manifest(folder) == manifest:
             raise
-        return read(folder)  # A resumed run replaced the export while it was being read.
+        return read_with(folder, parse)  # A resumed run replaced the export meanwhile.
     except sealed.MALFORMED as error:
         raise sealed.damaged(folder / MANIFEST, f"it does not fit its files ({error})") from error
 
 
 def parse(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) -> Stored:
+    if ENVIRONMENT in manifest:
+        raise StorageError(
+            f"{folder} was made by train_env, and this needs a robot's repertoire. Use it with "
+            "mocontrol pick, or mocontrol.load."
+        )
     objectives = tuple(Axis(**axis) for axis in manifest["objectives"])
     names = tuple(identifier(axis.name, "objective") for axis in objectives)
     descriptor = tuple(identifier(name, "descriptor") for name in manifest["descriptor"])

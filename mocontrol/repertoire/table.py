@@ -53,7 +53,7 @@ class Figures:
     drift: float | None = None
     """How far to either side an episode ends, in m. Format 1 did not record it."""
     cruise_speed: float | None = None
-    """Its speed once it is under way, in m/s. Measured on the global front, from format 2."""
+    """Its speed once it is under way, in m/s. Format 2 has it only on the global front."""
     emitter: str = "unknown"
     """What made the controller. Format 1 did not record it."""
     robustness: float | None = None
@@ -66,6 +66,8 @@ class Figures:
     """At any joint, under those commands or going straight on, in N m and in rad/s."""
     slip: float | None = None
     """The mean speed of a foot while it is on the floor, in m/s."""
+    gait: str | None = None
+    """Its name, such as trot. Formats 1 and 2 did not record it."""
 
     @property
     def cost_of_transport(self) -> float | None:
@@ -78,7 +80,7 @@ class Figures:
             "descriptor_sd": zip(descriptor, self.descriptor_sd, strict=True),
             "objective": self.objectives.items(),
         }
-        plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter", "robustness"]
+        plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter", "robustness", "gait"]
         plain += [name for name in STEERED if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in plain} | {
             f"{group}.{name}": value for group, pairs in groups.items() for name, value in pairs
@@ -129,6 +131,7 @@ def read_table(
             objectives={name: float(row[f"objective.{name}"]) for name in objectives},
             **{name: float(row[name]) for name in (*_OPTIONAL, *STEERED) if row.get(name)},  # type: ignore[arg-type]
             emitter=identifier(row.get("emitter", "unknown"), "emitter"),
+            gait=identifier(row["gait"], "gait") if row.get("gait") else None,
         )
         for row in csv.DictReader(io.StringIO(data.decode()))
     ]

@@ -13,6 +13,7 @@ from mocontrol.compiler.numbers import Vector
 from mocontrol.repertoire.store import Stored
 from mocontrol.robots import EPISODE_STEPS
 from mocontrol.robots.feet import touches
+from mocontrol.robots.gaits import gait_name
 from mocontrol.robots.model import Model
 from mocontrol.simulators import choice
 from mocontrol.simulators.episodes import Request, Trajectories
@@ -113,17 +114,14 @@ def record_motions(stored: Stored, on_progress: Callable[[float], object]) -> di
         columns = (np.asarray(recorded.terms[name]) for name in ("pose", "contacts", "velocity"))
         for poses, contacts, velocity, lived in zip(*columns, recorded.lived, strict=True):
             row, lived = stored.rows[len(clips)], int(lived.sum())
-            shares = (
-                row.descriptor
-                if stored.descriptor == tuple(robot.feet)
-                else contacts[:lived].mean(0)
-            )
+            shares = row.descriptor if stored.describes_feet else contacts[:lived].mean(0)
             scale = max(abs(row.speed), 1.0)
             measures = np.c_[contacts, velocity / scale][:lived]
             first = typical_start(measures, np.r_[shares, row.speed / scale], steps)
             shown = np.minimum(first + np.arange(steps), lived - 1)
             clip = _clip(poses[shown], contacts[shown], robot.hidden_positions, stride)
-            clips.append(clip | {"from": round(first * seconds, 2)})
+            gait = row.gait or gait_name(contacts[:lived], model.foot_places, row.speed)
+            clips.append(clip | {"from": round(first * seconds, 2), "gait": gait})
         on_progress(len(clips) / len(stored.rows))
     return {
         "feet": list(robot.feet),

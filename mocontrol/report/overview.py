@@ -13,7 +13,7 @@ from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE
 from mocontrol.repertoire.scores import top_speeds
 from mocontrol.repertoire.store import Stored
 from mocontrol.report.curves import training_curves
-from mocontrol.report.gait_map import gait_map, speed_ticks
+from mocontrol.report.gait_map import map_of, speed_ticks
 
 SIZE = (14, 4.4)
 
@@ -61,7 +61,7 @@ def _draw(figure: Any, stored: Stored) -> Any:
 
 
 def _draw_map(axes: Any, stored: Stored) -> None:
-    shapes = gait_map(stored.centroids, stored.descriptor)
+    shapes = map_of(stored)
     top = max(stored.rows[0].speed, 1e-9)
     collections = require("matplotlib.collections", "report")
     cells = collections.PolyCollection(
@@ -76,7 +76,8 @@ def _draw_map(axes: Any, stored: Stored) -> None:
     axes.figure.colorbar(
         cells, ax=axes, ticks=speed_ticks(top), label="top speed, m/s (grey: empty)"
     )
-    axes.set(title="Gaits: share of time on the floor", xlim=(0, 1), ylim=(0, 1))
+    title = "Gaits: share of time on the floor" if stored.describes_feet else "Cells"
+    axes.set(title=title, xlim=(0, 1), ylim=(0, 1))
     axes.set(xlabel=shapes.labels[0] or shapes.legend.replace(": ", ":\n"), ylabel=shapes.labels[1])
     if not shapes.labels[1]:
         axes.set_yticks([])

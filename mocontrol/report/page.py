@@ -1,4 +1,4 @@
-"""The explorer: one HTML file that holds its data, its script and Plotly."""
+"""The explorer: one HTML file that holds its data and its script."""
 
 from __future__ import annotations
 
@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mocontrol.errors import require
 from mocontrol.repertoire import scores
 from mocontrol.repertoire.locate import public_name
 from mocontrol.repertoire.picking import DEFAULT_MAX_FALL_RATE, DEFAULT_SPEED_WEIGHT
 from mocontrol.repertoire.store import Stored
 from mocontrol.report.curves import training_curves
-from mocontrol.report.gait_map import gait_map, speed_ticks
+from mocontrol.report.gait_map import map_of, speed_ticks
 from mocontrol.report.motion import record_motions
 from mocontrol.text import shell_word
 
@@ -26,27 +25,24 @@ if TYPE_CHECKING:
 
 CURVE_POINTS = 400
 
+SCRIPTS = ("picking.js", "charts.js", "map.js", "front.js", "robot.js", "player.js", "page.js")
+
 
 def _finite(values: np.ndarray) -> list[float | None]:
     return [float(value) if np.isfinite(value) else None for value in values]
 
 
 def _map(stored: Stored) -> dict[str, Any]:
-    shapes, speeds = gait_map(stored.centroids, stored.descriptor), scores.top_speeds(stored)
-    top = max(float(np.nanmax(speeds)), 1e-9)
-    shares = np.sqrt(np.maximum(np.nan_to_num(speeds), 0) / top)
+    shapes = map_of(stored)
     return {
         "polygons": [polygon.round(4).tolist() for polygon in shapes.polygons],
-        "centres": shapes.centres.tolist(),
+        "centres": shapes.centres.round(4).tolist(),
         "dots": shapes.dots.round(4).tolist(),
         "dotSize": shapes.dot_size,
         "labels": shapes.labels,
         "legend": shapes.legend,
-        "speeds": _finite(speeds),
         "volumes": _finite(scores.cell_hypervolumes(stored)),
-        "colours": require("plotly.colors", "report").sample_colorscale("Viridis", list(shares)),
-        "top": top,
-        "ticks": speed_ticks(top),
+        "ticks": speed_ticks(stored.rows[0].speed),
     }
 
 
@@ -63,14 +59,16 @@ def _data(repertoire: Repertoire, on_progress: Callable[[float], object]) -> dic
     stored, name = repertoire.stored, public_name(repertoire.path)
     return {
         "robot": repertoire.robot,
-        "environment": repertoire.env_id,
+        "environment": repertoire.env_id.rpartition(":")[2],
         "caveat": repertoire.origin.caveat,
         "name": name,
         "argument": shell_word(name),
         "weight": DEFAULT_SPEED_WEIGHT,
         "maxFallRate": DEFAULT_MAX_FALL_RATE,
         "names": stored.descriptor,
-        "energyUnit": stored.robot.energy_unit,
+        "describesFeet": stored.describes_feet,
+        "energyUnit": "W" if stored.robot.energy == "power" else stored.robot.energy_unit,
+        "objectiveUnits": {axis.name: axis.unit for axis in stored.objectives},
         "volumeUnit": scores.hypervolume_unit(stored),
         "volume": scores.hypervolume(stored, stored.offered),
         "centroids": stored.centroids.tolist(),
@@ -83,13 +81,11 @@ def _data(repertoire: Repertoire, on_progress: Callable[[float], object]) -> dic
 
 def explorer_page(repertoire: Repertoire, on_progress: Callable[[float], object] = bool) -> str:
     """`on_progress` gets the share done."""
-    files = resources.files("mocontrol.report")
-    parts = {
-        "PLOTLY": require("plotly.offline", "report").get_plotlyjs(),
-        # With no "<" in it, no name or path can end the script element.
-        "DATA": json.dumps(_data(repertoire, on_progress), allow_nan=False).replace("<", "\\u003c"),
-        "ROBOT": (files / "explorer-robot.js").read_text(encoding="utf-8"),
-        "SCRIPT": (files / "explorer.js").read_text(encoding="utf-8"),
-    }
-    template = (files / "explorer.html").read_text(encoding="utf-8")
-    return re.sub(r"@(PLOTLY|DATA|ROBOT|SCRIPT)@", lambda match: parts[match[1]], template)
+    files = resources.files("mocontrol.report") / "explorer"
+    # With no "<" in it, no name or path can end the script element.
+    data = json.dumps(_data(repertoire, on_progress), allow_nan=False).replace("<", "\\u003c")
+    page, style, *scripts = (
+        (files / name).read_text(encoding="utf-8") for name in ("page.html", "page.css", *SCRIPTS)
+    )
+    parts = {"STYLE": style, "DATA": data, "SCRIPT": "\n".join(scripts)}
+    return re.sub(r"@(STYLE|DATA|SCRIPT)@", lambda match: parts[match[1]], page)

@@ -14,6 +14,7 @@ import mujoco
 import numpy as np
 
 from mocontrol.compiler.batch import Array
+from mocontrol.robots.gaits import alternating
 from mocontrol.robots.robot import Robot
 
 _BALL = int(mujoco.mjtJoint.mjJNT_BALL)
@@ -125,11 +126,13 @@ class Model:
         return self._feet[:, 2] + self.robot.stature
 
     @property
+    def foot_places(self) -> np.ndarray:
+        """`[feet, 2]`: how far each is ahead of the torso and to its left, in statures."""
+        return self._feet[:, :2] / self.robot.stature
+
+    @property
     def foot_turns(self) -> np.ndarray:
-        """1 or -1 for each foot, such that neighbours differ: on four, a trot's two pairs."""
-        x, y, _ = self._feet.T
-        sides = np.where(y > y.mean(), 1.0, -1.0)
-        return np.asarray(sides * (-1.0) ** ((sides[:, None] == sides) & (x[:, None] < x)).sum(1))
+        return alternating(self.foot_places)
 
     @property
     def stance_width(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import math
 import xml.etree.ElementTree as ElementTree
@@ -9,7 +10,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from mocontrol.robots.robot import Robot
-from mocontrol.robots.walkers import ROBOTS
+from mocontrol.robots.walkers import ROBOTS, builtin
 from mocontrol.text import identifier
 
 _DEFINITION = "robot.json"
@@ -58,6 +59,18 @@ def stored_robot(name: str, files: dict[str, bytes]) -> Robot:
     )
     _check_self_contained(robot)
     return robot
+
+
+def plain_robot(robot: Robot) -> str | dict[str, str]:
+    """In values that JSON has, for an environment's spec: its name, or its files."""
+    files = robot_files(robot)
+    return {name: base64.b64encode(data).decode() for name, data in files.items()} or robot.name
+
+
+def robot_from_plain(plain: str | dict[str, str]) -> Robot:
+    if isinstance(plain, str):
+        return builtin(plain)
+    return stored_robot("", {name: base64.b64decode(text) for name, text in plain.items()})
 
 
 def _check_self_contained(robot: Robot) -> None:

@@ -59,6 +59,11 @@ class Agent:
         return self.figures.descriptor
 
     @property
+    def gait(self) -> str | None:
+        """Its name, such as `"trot"`. `None` if an earlier release verified it."""
+        return self.figures.gait
+
+    @property
     def fall_rate(self) -> float:
         """Share of the episodes that terminated before the time limit."""
         return self.figures.fall_rate

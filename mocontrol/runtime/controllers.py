@@ -28,7 +28,7 @@ class Controllers:
         self.stored = stored
         self.source = source
         """Why this folder was loaded, such as "the bundled ant"."""
-        self.origin = Origin(stored.robot, stored.simulator, stored.descriptor)
+        self.origin = Origin.of(stored)
         self._agents: dict[int, Agent] = {}
 
     @property

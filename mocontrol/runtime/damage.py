@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+from gymnasium import Wrapper
+from gymnasium.envs.registration import WrapperSpec
 from gymnasium.utils import EzPickle
 
 from mocontrol.errors import InputError
@@ -34,7 +37,7 @@ def damage(
 ) -> Env:
     """Change the robot of a MuJoCo environment in place, and return the environment.
 
-    Its copies and pickles are changed too.
+    Its copies and pickles are changed too, and so is what `gymnasium.make(env.spec)` gives.
 
     Args:
         env: A single environment, such as `agent.make_env()`.
@@ -52,15 +55,22 @@ def damage(
         )
     broken = dict.fromkeys(map(str, [disable] if isinstance(disable, str) else items(disable)), 0.0)
     weakened = Conditions(motors={} if weaken is None else weaken).motors
-    _apply(
-        inner,
-        Conditions(
-            motors={**weakened, **broken},
-            payload=number(payload, "The payload", 0, 10_000),
-            friction=number(friction, "The friction factor", 0, 100),
-        ),
-    )
+    others: dict[str, Any] = {
+        "payload": number(payload, "The payload", 0, 10_000),
+        "friction": number(friction, "The friction factor", 0, 100),
+    }
+    _apply(inner, Conditions(motors={**weakened, **broken}, **others))
+    _note_in_spec(env, others | {"weaken": {**weakened, **broken}})
     return env
+
+
+def _note_in_spec(env: Any, arguments: dict[str, Any]) -> None:
+    """`gymnasium.make` calls each wrapper's entry point on the environment, so this can be one."""
+    if spec := env.unwrapped.spec:
+        noted = (*spec.additional_wrappers, WrapperSpec("damage", "mocontrol:damage", arguments))
+        env.unwrapped.spec = replace(spec, additional_wrappers=noted)
+    while isinstance(env, Wrapper):
+        env._cached_spec, env = None, env.env
 
 
 def _apply(inner: Any, conditions: Conditions) -> None:
@@ -80,12 +90,13 @@ def _apply(inner: Any, conditions: Conditions) -> None:
 
 def _reduced(inner: Any, protocol: int) -> tuple[Any, ...]:
     changed = {name: getattr(inner.model, name).copy() for name in _CHANGED}
-    return _restored, (type(inner), inner.__getstate__(), changed)
+    return _restored, (type(inner), inner.__getstate__(), changed, inner.spec)
 
 
-def _restored(kind: Any, state: Any, changed: dict[str, Any]) -> Any:
+def _restored(kind: Any, state: Any, changed: dict[str, Any], spec: Any = None) -> Any:
     inner = kind.__new__(kind)
     inner.__setstate__(state)
+    inner.spec = spec
     for name, values in changed.items():
         getattr(inner.model, name)[:] = values
     _apply(inner, Conditions())

@@ -13,8 +13,9 @@ from gymnasium.envs.mujoco.mujoco_rendering import MujocoRenderer
 from mocontrol.errors import InputError
 from mocontrol.physics.actuation import Motors
 from mocontrol.physics.engine import Engine
-from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, Robot, builtin
+from mocontrol.robots import EPISODE_STEPS, PAPER_ROBOTS, Robot
 from mocontrol.robots.model import Model
+from mocontrol.robots.stored import robot_from_plain
 from mocontrol.runtime.episode import Episode, body_after
 from mocontrol.runtime.origin import brax_env_name
 from mocontrol.simulators import BRAX_OWN
@@ -50,14 +51,14 @@ class RobotEnv(MujocoEnv):
 
     def __init__(
         self,
-        robot: Robot | str | None = None,
+        robot: Robot | str | dict[str, str] | None = None,
         conditions: Any = None,
         command: Any = None,
         **kwargs: Any,
     ) -> None:
         if robot is None:
             raise InputError("This environment needs its robot. Make it with agent.make_env().")
-        self.robot = builtin(robot) if isinstance(robot, str) else robot
+        self.robot = robot if isinstance(robot, Robot) else robot_from_plain(robot)
         self.task = task = task_of(Model(self.robot), Conditions.parse(conditions))
         self.engine = Engine(task.model, task.worlds.varied)
         self.metadata = self.metadata | {"render_fps": round(1 / task.model.dt)}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import gymnasium
@@ -14,23 +14,32 @@ from mocontrol.repertoire.table import cost_of_transport
 from mocontrol.robots import EPISODE_STEPS
 from mocontrol.runtime.compatibility import identify
 from mocontrol.runtime.episode import Onlooker
-from mocontrol.tasks import Term
+from mocontrol.runtime.measures import Measures
+from mocontrol.runtime.origin import Origin
 
 
 class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
     """Adds to each step's `info`, and changes nothing else.
 
     - `foot_contacts`: per foot, in the order of `feet`, whether it is on the floor.
-    - `speed`, `energy`, `descriptor`, `power`: the episode's figures so far. After a fall,
+    - `speed`, `energy`, `power`, `contact_shares`: the episode's figures so far. After a fall,
       `speed` is the distance over the duration of a full episode, as in a repertoire.
+    - `objectives` by name, and `descriptor`: the same, for those of the repertoire that made
+      `env`. In any other they are speed and energy, and the contact shares.
     - `drift`: how far it is to either side of its start, in m.
     - `cost_of_transport`: infinite while the robot goes nowhere.
     - `overturned`: whether it has rolled or pitched over in this episode.
     - `motion`, if it is steered: the episode's mean so far, in the terms of a command.
+
+    A repertoire stores no code, so pass your own `objectives` and `descriptor`, as to `train`.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any], terms: Sequence[Term] = ()) -> None:
-        """`terms` are measured too. After a step, `self.terms` has the values of all by name."""
+    def __init__(
+        self,
+        env: gymnasium.Env[Any, Any],
+        objectives: Iterable[Any] = (),
+        descriptor: Any = None,
+    ) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         if not isinstance(env, gymnasium.Env):
             raise InputError(
@@ -40,11 +49,17 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         super().__init__(env)
         self._robot = identify(env)
         self.feet = tuple(self._robot.feet)
+        origin = getattr(self._inner, "mocontrol_origin", Origin(self._robot, "", self.feet))
+        self._measures = measures = Measures(
+            self._robot, origin.objectives, origin.descriptor, objectives, descriptor
+        )
+        self.missing = measures.missing
+        """The names of what `info` leaves out, since its code was not passed."""
         self._onlooker = None
         if hasattr(self._inner, "task"):
-            self._inner.task.add_terms(terms)
+            self._inner.task.add_terms(measures.terms)
         else:
-            self._onlooker = Onlooker(self._robot, self._inner, terms)
+            self._onlooker = Onlooker(self._robot, self._inner, measures.terms)
         self._length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS
 
     @property
@@ -63,6 +78,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         if self._onlooker:
             self._followed = self._onlooker.begin(self._inner)
         self._totals: dict[str, Any] = defaultdict(float)
+        self._measures.begin(self._length)
         return result
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -74,6 +90,7 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         terms = self.terms
         for name, values in terms.items():
             self._totals[name] = self._totals[name] + values
+        self._measures.add(observation, np.asarray(action), terms)
         figures = {"foot_contacts": terms["contacts"] > 0} | self._figures(terminated)
         return observation, reward, terminated, truncated, info | figures
 
@@ -87,12 +104,16 @@ class GaitInfo(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         power, mass = totals["power"] / steps, float(self._inner.model.body_subtreemass[1])
         transport = cost_of_transport(power, mass, speed)
         steered = {"motion": self._totals["motion"] / steps} if "motion" in self._totals else {}
-        return steered | {
-            "speed": speed,
-            "energy": totals[energy] / steps,
-            "descriptor": self._totals["contacts"] / steps,
-            "power": power,
-            "drift": abs(totals["sideways"]) * self._inner.dt,
-            "cost_of_transport": np.inf if transport is None else transport,
-            "overturned": totals["overturned"] > 0,
-        }
+        return (
+            steered
+            | self._measures.figures(speed)
+            | {
+                "speed": speed,
+                "energy": totals[energy] / steps,
+                "contact_shares": self._totals["contacts"] / steps,
+                "power": power,
+                "drift": abs(totals["sideways"]) * self._inner.dt,
+                "cost_of_transport": np.inf if transport is None else transport,
+                "overturned": totals["overturned"] > 0,
+            }
+        )

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from mocontrol.errors import InputError
 from mocontrol.robots.robot import CUSTOM_ENV_ID, ENV_PREFIX, Robot
+from mocontrol.robots.stored import plain_robot
 from mocontrol.simulators import BRAX_OWN
 from mocontrol.tasks import Conditions
 
 if TYPE_CHECKING:
     import gymnasium
+
+    from mocontrol.repertoire.store import Contents
 
 
 def brax_env_name(robot: Robot, simulator: str) -> str:
@@ -25,6 +28,16 @@ class Origin:
     simulator: str
     descriptor: tuple[str, ...]
     """Names of the descriptor's dimensions."""
+    objectives: tuple[str, ...] = ("speed", "energy")
+
+    @classmethod
+    def of(cls, contents: Contents) -> Origin:
+        objectives = tuple(axis.name for axis in contents.objectives)
+        return cls(contents.robot, contents.simulator, contents.descriptor, objectives)
+
+    @property
+    def describes_feet(self) -> bool:
+        return self.descriptor == tuple(self.robot.feet)
 
     @property
     def env_id(self) -> str:
@@ -57,10 +70,10 @@ class Origin:
                 raise InputError(f"{self.simulator} has only one world. Leave conditions out.")
             env_id, kwargs["conditions"] = CUSTOM_ENV_ID, Conditions.parse(conditions).plain()
         if env_id == CUSTOM_ENV_ID:
-            kwargs = {"robot": self.robot if self.robot.files else self.robot.name} | kwargs
+            kwargs = {"robot": plain_robot(self.robot)} | kwargs
         try:
             with no_mujoco_warnings():
-                return gymnasium.make(env_id, **kwargs)
+                env = gymnasium.make(env_id, **kwargs)
         except (TypeError, ValueError, AssertionError, OSError, gymnasium.error.Error) as error:
             if not given:
                 raise
@@ -69,3 +82,5 @@ class Origin:
                 f"{self.env_id} cannot be made with these arguments: {given}. {cause}. "
                 "Check their names and values."
             ) from error
+        env.unwrapped.mocontrol_origin = self  # type: ignore[attr-defined]
+        return env

@@ -102,7 +102,8 @@ def parse_npz(file: BinaryIO, name: str) -> tuple[Figures, Origin, Layers]:
     fields = {key: metadata[key] for key in Figures.__dataclass_fields__ if key in metadata}
     fields |= {key: tuple(fields[key]) for key in ("descriptor", "descriptor_sd")}
     robot = with_task(stored_robot(metadata["robot"], files), metadata.get("task"))
-    origin = Origin(robot, metadata["simulator"], tuple(metadata["descriptor_names"]))
+    names = tuple(metadata["descriptor_names"]), tuple(metadata["objectives"])
+    origin = Origin(robot, metadata["simulator"], *names)
     return Figures(**fields), origin, layers
 
 

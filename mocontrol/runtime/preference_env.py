@@ -10,7 +10,7 @@ import numpy as np
 
 from mocontrol.errors import InputError
 from mocontrol.runtime.gait_info import GaitInfo
-from mocontrol.runtime.repertoire import Repertoire, load
+from mocontrol.runtime.repertoire import Repertoire, load_robot
 from mocontrol.text import whole_number
 
 
@@ -33,7 +33,7 @@ class PreferenceEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         **kwargs: Any,
     ) -> None:
         """`kwargs`, such as `render_mode`, go to the robot's environment."""
-        loaded = repertoire if isinstance(repertoire, Repertoire) else load(repertoire)
+        loaded = repertoire if isinstance(repertoire, Repertoire) else load_robot(repertoire)
         self.hold = whole_number(hold, "hold", 1, 100_000)
         self.agent = loaded.switching()
         self.robot_env = GaitInfo(loaded.make_env(**kwargs))

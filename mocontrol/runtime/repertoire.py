@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from mocontrol.repertoire import store
+from mocontrol.repertoire import env_store, picking, store
 from mocontrol.repertoire.locate import locate, public_name, shown
 from mocontrol.report.summary import html_summary
 from mocontrol.runtime.controllers import Controllers
+from mocontrol.runtime.env_repertoire import EnvRepertoire
 from mocontrol.runtime.swapping import CommandingTracker, SwappingAgent
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.runtime.tracking import SpeedTracker
-from mocontrol.text import counted
+from mocontrol.text import counted, seeds_from
 
 if TYPE_CHECKING:
     import gymnasium
     from matplotlib.figure import Figure
 
     from mocontrol.runtime.adaptation import Adaptation
+    from mocontrol.runtime.agent import Agent
 
 
 class Repertoire(Controllers):
@@ -56,14 +59,44 @@ class Repertoire(Controllers):
 
         return adapt([self.get(row.id) for row in self.stored.offered], env, trials, seed=seed)
 
+    def dataset(
+        self,
+        name: str,
+        agents: Iterable[Agent] | None = None,
+        *,
+        env: gymnasium.Env[Any, Any] | None = None,
+        episodes: int = 100,
+        seed: int = 0,
+        overwrite: bool = False,
+        on_episode: Callable[[int], object] = bool,
+    ) -> Any:
+        """Write the Minari dataset `name`, such as `ant/varied-v0`, and give it (extra `dataset`).
 
-def load(repertoire: str | os.PathLike[str] | None = None) -> Repertoire:
-    """Open a repertoire.
+        The episodes are spread over `agents`: by default all that `pick` would consider.
+        """
+        from mocontrol.runtime.dataset import write_dataset
+
+        if agents is None:
+            agents = [self.get(row.id) for row in picking.pick(self.stored).among]
+        seeds = seeds_from(seed, episodes)
+        return write_dataset(self, name, list(agents), env, seeds, overwrite, on_episode)
+
+
+def load(repertoire: str | os.PathLike[str] | None = None) -> Repertoire | Any:
+    """Open a `Repertoire`, or the `EnvRepertoire` of `train_env`.
 
     Args:
         repertoire: A folder, or a robot's name: its newest finished run under `./runs`, else the
             bundled one. Left out, the newest finished run of any robot, else the bundled ant.
             A smoke run is found only by its path. `bundled:ant` is always the bundled one.
     """
+    found = locate(repertoire)
+    if store.ENVIRONMENT in store.read_manifest(found.path):
+        return EnvRepertoire(store.read_with(found.path, env_store.parse), found.path)
+    return Repertoire(store.read(found.path), found.reason)
+
+
+def load_robot(repertoire: str | os.PathLike[str] | None) -> Repertoire:
+    """The same, for what only a robot's repertoire can do."""
     found = locate(repertoire)
     return Repertoire(store.read(found.path), found.reason)

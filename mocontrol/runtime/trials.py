@@ -24,6 +24,9 @@ class Trial:
     speed: float
     energy: float
     descriptor: tuple[float, ...]
+    """Empty if it is a user's own, and its code was not passed."""
+    objectives: dict[str, float]
+    contact_shares: tuple[float, ...]
     power: float
     fell: bool
     overturned: bool
@@ -39,8 +42,11 @@ def run_episodes(
     seeds: Iterable[int],
     on_step: Callable[[dict[str, Any]], object] | None = None,
 ) -> list[Trial]:
-    """One episode per seed. `on_step` gets each step's `info`, as `GaitInfo` fills it."""
-    measured, trials = GaitInfo(env), []
+    """One episode per seed. `on_step` gets each step's `info`, as `GaitInfo` fills it.
+
+    `env` may be a `GaitInfo` already.
+    """
+    measured, trials = env if isinstance(env, GaitInfo) else GaitInfo(env), []
     length = (env.spec and env.spec.max_episode_steps) or EPISODE_STEPS
     for seed in seeds:
         observation, _ = measured.reset(seed=seed)
@@ -55,7 +61,9 @@ def run_episodes(
             steps=steps,
             speed=info["speed"],
             energy=info["energy"],
-            descriptor=tuple(info["descriptor"].tolist()),
+            descriptor=tuple(np.asarray(info.get("descriptor", ())).tolist()),
+            objectives=info["objectives"],
+            contact_shares=tuple(info["contact_shares"].tolist()),
             power=info["power"],
             fell=bool(terminated),
             overturned=info["overturned"],
@@ -77,7 +85,19 @@ def summarise(trials: list[Trial]) -> dict[str, Any]:
         "episodes": len(trials),
         **{
             name: mean(name)
-            for name in ("speed", "energy", "descriptor", "power", "drift", "motion")
+            for name in (
+                "speed",
+                "energy",
+                "descriptor",
+                "contact_shares",
+                "power",
+                "drift",
+                "motion",
+            )
+        },
+        "objectives": {
+            name: float(np.mean([trial.objectives[name] for trial in trials]))
+            for name in trials[0].objectives
         },
         "speed_sd": float(np.std([trial.speed for trial in trials], ddof=len(trials) > 1)),
         "fall_rate": mean("fell"),

@@ -81,6 +81,31 @@ class Descriptor:
     function: Term | Callable[[Steps], Array]
 
 
+def as_objective(given: Any) -> Any:
+    """A bare function is an objective to maximise, under its own name. A name stays one."""
+    if isinstance(given, Term):
+        given = Objective(given.name, given)
+    elif callable(given):
+        given = Objective(getattr(given, "__name__", ""), given)
+    if not isinstance(given, Objective):
+        return given
+    return replace(given, function=_named(given.function, f"objective {given.name}"))
+
+
+def as_descriptor(given: Any) -> Descriptor:
+    """A bare function is one whose names are not known yet."""
+    names, function = (
+        (given.names, given.function) if isinstance(given, Descriptor) else ((), given)
+    )
+    return Descriptor(tuple(names), _named(function, "descriptor"))
+
+
+def _named(function: Any, name: str) -> Any:
+    """A user's term, under a name that no other has."""
+    own = isinstance(function, Term) and function not in terms.COMMON
+    return replace(function, name=name) if own else function
+
+
 def steps_of(recorded: Trajectories, xp: Any = np) -> Steps:
     action = recorded.action
     return Steps(

@@ -104,6 +104,16 @@ class Scheduler:
         self.__dict__ = state | {"_state": programs.place(state["_state"])}
         self._loop = Loop(self._search, programs)
 
+    @property
+    def state(self) -> State:
+        """As host arrays. Set it on a new scheduler of the same parts, to go on from there."""
+        return jax.tree.map(np.array, self._state)  # type: ignore[no-any-return]
+
+    @state.setter
+    def state(self, state: State) -> None:
+        self._state, self._asked, self._waiting = jax.device_put(state), None, self._waiting[:0]
+        self._has_members = bool(state.members.valid.any())
+
     def ask(self) -> np.ndarray:
         """The next `[batch_size, genes]` genotypes to evaluate. Until `tell`, the same again."""
         search, initial = self._search, None

@@ -297,6 +297,36 @@ PRESETS: dict[str, Values] = {
     },
 }
 
+FOR_AN_ENV: Values = {
+    "iterations": 100,
+    "batch_size": 64,
+    "cells": 16,
+    "front_size": 10,
+    "policy_hidden": (32, 32),
+    "iso_sigma": 0.05,
+    "line_sigma": 0.25,
+    "sigma_range": 10.0,
+    "reevaluation_share": 0.125,
+    "cell_episodes": 10,
+    "buffer_size": 300_000,
+    "critic_hidden": (64, 64),
+    "critic_steps": 300,
+    "gradient_steps": 30,
+    "critic_rate": 1e-3,
+    "actor_rate": 1e-3,
+    "target_rate": 0.02,
+    "n_step": 3,
+    "action_penalty": 0.01,
+    "reward_scale": 0.1,
+}
+"""The defaults of `train_env`."""
+
+OPEN_TO_AN_ENV = (
+    *("minutes", "seed", "algo", "objectives", "episode_length", "checkpoint_seconds"),
+    *("genetic_share", "critic_batch", "policy_rate", "discount"),
+)
+"""Its other settings, whose defaults are the paper's."""
+
 _UNCONDITIONED: Values = {"conditioning": "none", "injection_share": 0.0, "exploration_share": 0.0}
 
 

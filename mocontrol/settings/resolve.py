@@ -8,9 +8,17 @@ from typing import Any
 import pydantic
 
 from mocontrol.errors import InputError, unknown
+from mocontrol.repertoire.locate import NO_ROBOT
 from mocontrol.robots import PAPER_ROBOTS, Robot
 from mocontrol.settings.algorithms import ALGORITHMS
-from mocontrol.settings.presets import PRESETS, preset_values, reserve_within, starts_within
+from mocontrol.settings.presets import (
+    FOR_AN_ENV,
+    OPEN_TO_AN_ENV,
+    PRESETS,
+    preset_values,
+    reserve_within,
+    starts_within,
+)
 from mocontrol.settings.schema import LATER_SHARES, SHARES, Settings
 from mocontrol.simulators import BRAX_OWN, SIMULATORS
 from mocontrol.tasks import Conditions
@@ -19,6 +27,8 @@ from mocontrol.text import broken_rule, identifier, items
 BUDGET = ("minutes", "iterations")
 RESUMABLE = (*BUDGET, "checkpoint_seconds", "tensorboard")
 """The settings that a resumed run may change: they do not affect the search."""
+
+ENV_ALGORITHMS = ("mome-pgx", "mome", "mome-crowding", "mo-pga")
 
 MAX_SOLUTIONS = 2_000_000
 MOST_SHARES = 0.9
@@ -93,6 +103,21 @@ def resolve(
     if settings.pilot_share and min(settings.policy_hidden) < 2:
         raise InputError("A pilot needs policy_hidden of at least 2 in each layer. Raise it.")
     return settings
+
+
+def resolve_for_env(given: Mapping[str, Any], stored: Mapping[str, Any] | None) -> Settings:
+    """The settings of `train_env`. `stored` are those of a run to resume."""
+    given = clean(given)
+    for name in given.keys() - {*FOR_AN_ENV, *OPEN_TO_AN_ENV}:
+        raise unknown("setting of train_env", name, [*FOR_AN_ENV, *OPEN_TO_AN_ENV])
+    if stored:
+        return resolve_resumed(stored, NO_ROBOT, given)
+    if "episode_length" not in given:
+        raise InputError("The environment has no time limit. Pass episode_length.")
+    if given.get("algo", "mome") not in ENV_ALGORITHMS:
+        raise unknown("algorithm of train_env", given["algo"], ENV_ALGORITHMS)
+    values = _with_budget(FOR_AN_ENV, given)
+    return _validated(values | {"robot": NO_ROBOT, "front_episodes": 1000})
 
 
 def _making_room(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,15 @@
 """Reading what people type and save, and writing for them."""
 
 from mocontrol.text.files import read_text, read_toml
-from mocontrol.text.values import broken_rule, given_path, identifier, items, number, whole_number
+from mocontrol.text.values import (
+    broken_rule,
+    given_path,
+    identifier,
+    items,
+    number,
+    seeds_from,
+    whole_number,
+)
 from mocontrol.text.words import counted, shell_word
 
 __all__ = [
@@ -13,6 +21,7 @@ __all__ = [
     "number",
     "read_text",
     "read_toml",
+    "seeds_from",
     "shell_word",
     "whole_number",
 ]

@@ -49,6 +49,11 @@ def whole_number(value: Any, name: str, low: int, high: int) -> int:
     return int(result)
 
 
+def seeds_from(first: Any, episodes: Any) -> range:
+    first = whole_number(first, "The seed", 0, 2**62)
+    return range(first, first + whole_number(episodes, "The number of episodes", 1, 100_000))
+
+
 def broken_rule(problem: Any) -> str:
     """One of pydantic's errors, as the end of a sentence about the value."""
     rule = re.sub(r"^(Input|Tuple|List|Dictionary)", "it", problem["msg"])

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.settings.upgrades import upgraded
 from mocontrol.tasks.stored import described_task, with_task
 
-FORMAT = "mocontrol checkpoint"
 FORMAT_VERSION = 3
 KEEP = 2
 
@@ -28,9 +27,26 @@ _INDEX = "checkpoint.json"
 _FOLDER = "checkpoints"
 
 
+class AnyHeader(Protocol):
+    """What a checkpoint holds beside the state's arrays."""
+
+    FORMAT: ClassVar[str]
+
+    @property
+    def iteration(self) -> int: ...
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """Plain values for the index, and files."""
+
+    @classmethod
+    def parse(cls, index: dict[str, Any], files: dict[str, bytes]) -> Self: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What a checkpoint holds beside the state's arrays."""
+    """Of a robot's run."""
+
+    FORMAT: ClassVar[str] = "mocontrol checkpoint"
 
     iteration: int
     seconds: float
@@ -39,12 +55,34 @@ class Header:
     network: Network
     settings: dict[str, Any]
 
+    def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        plain = {
+            "iteration": self.iteration,
+            "seconds": self.seconds,
+            "robot": self.robot.name,
+            "task": described_task(self.robot),
+            "network": asdict(self.network),
+            "settings": self.settings,
+        }
+        return plain, robot_files(self.robot)
+
+    @classmethod
+    def parse(cls, index: dict[str, Any], files: dict[str, bytes]) -> Header:
+        return cls(
+            iteration=index["iteration"],
+            seconds=index["seconds"],
+            robot=with_task(stored_robot(index["robot"], files), index.get("task")),
+            network=Network(**{name: tuple(values) for name, values in index["network"].items()}),
+            settings=upgraded(index["settings"]),
+        )
+
 
 @dataclass(frozen=True)
 class Checkpoint:
     path: Path
     version: int
-    header: Header
+    header: Any
+    """Of the kind that `latest` was asked for."""
     files: dict[str, bytes]
     passed_over: tuple[str, ...] = ()
     """What is wrong with each later checkpoint."""
@@ -87,7 +125,7 @@ def saved(run: Path) -> list[Path]:
 
 def save(
     run: Path,
-    header: Header,
+    header: AnyHeader,
     state: Any,
     centroids: np.ndarray,
     *,
@@ -107,16 +145,9 @@ def save(
             leaves = jax.tree.leaves_with_path(state)
             arrays = {array_name(path): leaf for path, leaf in leaves if leaf.size}
             write_arrays(draft / "state", arrays | {"centroids": centroids})
-            content = {
-                "iteration": header.iteration,
-                "seconds": header.seconds,
-                "robot": header.robot.name,
-                "task": described_task(header.robot),
-                "network": asdict(header.network),
-                "settings": header.settings,
-                "files": sealed.seal(draft, robot_files(header.robot)),
-            }
-            sealed.write_index(draft / _INDEX, FORMAT, FORMAT_VERSION, content)
+            plain, files = header.stored()
+            content = plain | {"files": sealed.seal(draft, files)}
+            sealed.write_index(draft / _INDEX, header.FORMAT, FORMAT_VERSION, content)
             draft.rename(final)
             sealed.sync(final.parent)
         finally:
@@ -126,12 +157,12 @@ def save(
         shutil.rmtree(draft)
 
 
-def latest(run: Path) -> Checkpoint | None:
+def latest(run: Path, kind: type[AnyHeader] = Header) -> Checkpoint | None:
     """The newest checkpoint that passes its checksums. Raises `DamageError` if all fail."""
     damage: list[DamageError] = []
     for path in reversed(saved(run)):
         try:
-            found = _read(path)
+            found = _read(path, kind)
         except DamageError as error:
             damage.append(error)
         else:
@@ -152,18 +183,10 @@ def set_aside_after(kept: Checkpoint) -> None:
                 path.rename(aside)
 
 
-def _read(path: Path) -> Checkpoint:
+def _read(path: Path, kind: type[AnyHeader]) -> Checkpoint:
     try:
-        index = sealed.read_index(path / _INDEX, FORMAT, FORMAT_VERSION)
+        index = sealed.read_index(path / _INDEX, kind.FORMAT, FORMAT_VERSION)
         files = sealed.read_sealed(path, "", index["files"])
-        network = Network(**{name: tuple(values) for name, values in index["network"].items()})
-        header = Header(
-            iteration=index["iteration"],
-            seconds=index["seconds"],
-            robot=with_task(stored_robot(index["robot"], files), index.get("task")),
-            network=network,
-            settings=upgraded(index["settings"]),
-        )
-        return Checkpoint(path, index["format_version"], header, files)
+        return Checkpoint(path, index["format_version"], kind.parse(index, files), files)
     except sealed.MALFORMED as error:
         raise sealed.damaged(path / _INDEX, f"it does not fit its files ({error})") from error

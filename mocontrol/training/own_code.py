@@ -9,7 +9,14 @@ import numpy as np
 
 from mocontrol.errors import InputError
 from mocontrol.robots import Robot
-from mocontrol.scoring.objectives import Descriptor, Objective, Steps, builtin_objectives
+from mocontrol.scoring.objectives import (
+    Descriptor,
+    Objective,
+    Steps,
+    as_descriptor,
+    as_objective,
+    builtin_objectives,
+)
 from mocontrol.tasks import Term, observation_of, task_of
 from mocontrol.text import items, number
 
@@ -28,13 +35,13 @@ def separate(given: dict[str, Any], robot: Robot) -> tuple[dict[str, Any], OwnCo
     """The settings with names in the place of code, and that code, tried out."""
     given, own = dict(given), OwnCode()
     if "objectives" in given:
-        listed = [_as_objective(each) for each in items(given["objectives"])]
+        listed = [as_objective(each) for each in items(given["objectives"])]
         own.objectives = {each.name: each for each in listed if isinstance(each, Objective)}
         given["objectives"] = [getattr(each, "name", each) for each in listed]
         for objective in own.objectives.values():
             _check_objective(objective, robot)
     if callable(given.get("descriptor")) or isinstance(given.get("descriptor"), Descriptor | Term):
-        own.descriptor = _as_descriptor(given["descriptor"], robot)
+        own.descriptor = _checked_descriptor(given["descriptor"], robot)
         given["descriptor"] = own.descriptor.names
     if "emitters" in given:
         from mocontrol.search.emitters.base import checked_emitters
@@ -52,28 +59,13 @@ def _check_objective(objective: Objective, robot: Robot) -> None:
     _try_function(objective.function, objective.name, robot, ())
 
 
-def _as_objective(given: Any) -> Any:
-    """A bare function is an objective to maximise, under its own name."""
-    if isinstance(given, Term):
-        given = Objective(given.name, given)
-    elif callable(given):
-        given = Objective(getattr(given, "__name__", ""), given)
-    if not isinstance(given, Objective):
-        return given
-    return replace(given, function=_named(given.function, f"objective {given.name}"))
-
-
-def _named(function: Any, name: str) -> Any:
-    """A user's term, under a name that no other has."""
-    return replace(function, name=name) if isinstance(function, Term) else function
-
-
-def _as_descriptor(given: Any, robot: Robot) -> Descriptor:
+def _checked_descriptor(given: Any, robot: Robot) -> Descriptor:
+    descriptor = as_descriptor(given)
     if not isinstance(given, Descriptor):
-        shape = _try_function(given, "The descriptor", robot, None)
-        given = Descriptor(tuple(f"trait{at}" for at in range(shape[-1])), given)
-    _try_function(given.function, "The descriptor", robot, (len(given.names),))
-    return Descriptor(tuple(given.names), _named(given.function, "descriptor"))
+        size = _try_function(descriptor.function, "The descriptor", robot, None)[-1]
+        descriptor = replace(descriptor, names=tuple(f"trait{at}" for at in range(size)))
+    _try_function(descriptor.function, "The descriptor", robot, (len(descriptor.names),))
+    return descriptor
 
 
 def _try_function(

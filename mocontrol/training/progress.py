@@ -6,6 +6,8 @@ import sys
 import time
 from dataclasses import dataclass
 
+from mocontrol.errors import InputError
+
 
 @dataclass(frozen=True)
 class Status:
@@ -48,3 +50,9 @@ class PlainProgress(Progress):
         self._phase, self._shown = status.phase, time.monotonic()
         left = "" if status.seconds_left is None else f", {duration(status.seconds_left)} left"
         self.say(f"{status.phase} {status.done:.0%}{left}: {status.detail}")
+
+
+def checked_progress(progress: Progress | None) -> Progress:
+    if progress and not (hasattr(progress, "say") and hasattr(progress, "update")):
+        raise InputError(f"progress must be a mocontrol.Progress, not {progress!r}.")
+    return progress or PlainProgress()

@@ -26,11 +26,11 @@ from mocontrol.hardware.memory import check_fits
 from mocontrol.repertoire import sealed, store
 from mocontrol.repertoire.locate import shown
 from mocontrol.robots import Robot
-from mocontrol.runtime.repertoire import Repertoire, load
+from mocontrol.runtime.repertoire import Repertoire, load_robot
 from mocontrol.settings.resolve import resolve_resumed
 from mocontrol.text import counted, given_path, shell_word
 from mocontrol.training import checkpoint, folder
-from mocontrol.training.progress import PlainProgress, Progress
+from mocontrol.training.progress import Progress, checked_progress
 from mocontrol.training.request import Request
 from mocontrol.training.signals import Stopped, StopRequest
 from mocontrol.training.supervisor import ALREADY_FINISHED, Supervisor
@@ -67,7 +67,7 @@ def train(
     """
     started = time.monotonic()
     request = Request.check(robot, settings, out=out, config=config, resume=resume)
-    return load(execute(request, _checked(progress), started=started))
+    return load_robot(execute(request, checked_progress(progress), started=started))
 
 
 def finish(run: Location, *, progress: Progress | None = None, **functions: Any) -> Repertoire:
@@ -79,13 +79,7 @@ def finish(run: Location, *, progress: Progress | None = None, **functions: Any)
     path = given_path(run, "The run")
     folder.stored_settings(path)
     request = Request.check(_robot_of(path), functions, out=path, resume=True)
-    return load(execute(request, _checked(progress), search=False))
-
-
-def _checked(progress: Progress | None) -> Progress:
-    if progress and not (hasattr(progress, "say") and hasattr(progress, "update")):
-        raise InputError(f"progress must be a mocontrol.Progress, not {progress!r}.")
-    return progress or PlainProgress()
+    return load_robot(execute(request, checked_progress(progress), search=False))
 
 
 def _robot_of(run: Path) -> Robot:

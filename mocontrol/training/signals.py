@@ -36,6 +36,10 @@ class StopRequest:
     def __exit__(self, *_: object) -> None:
         self._restore()
 
+    def check(self) -> None:
+        if self.number:
+            raise Stopped(self.number)
+
     def unless_stopped(self, work: Callable[[], Result]) -> Result:
         """What `work` gives. On a signal it is left to itself, so it must not write any file.
 

@@ -97,9 +97,8 @@ class Verifier:
                 cell_episodes=min(self._plan.cell_episodes, GYMNASIUM_CELL_EPISODES),
                 front_episodes=USER_EPISODES,
             )
-            physics = choice.Choice(
-                "gymnasium", GymnasiumSimulator(self._origin, physics.simulator), batch=4
-            )
+            simulator = GymnasiumSimulator(self._origin, physics.simulator, self._engine.scoring)
+            physics = choice.Choice("gymnasium", simulator, batch=4)
             candidates = members_of(verified.rows, verified.genotypes)
             contents, verified = self._audited(candidates, physics, plan, record)
         return contents, verified.genotypes

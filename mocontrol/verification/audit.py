@@ -40,13 +40,13 @@ def audit(contents: Contents, genotypes: np.ndarray, episodes: int) -> list[dict
 
     Brax's own robots have no stock environment, and so no audit.
     """
-    origin = Origin(contents.robot, contents.simulator, contents.descriptor)
+    origin = Origin.of(contents)
     if not episodes or origin.simulator in BRAX_OWN:
         return []
     steadiest = min(row.fall_rate for row in contents.rows)
     limit = max(steadiest, picking.DEFAULT_MAX_FALL_RATE)
     picks = [picking.pick(contents, weight, max_fall_rate=limit) for weight in SPEED_WEIGHTS]
-    records, feet = [], contents.descriptor == tuple(contents.robot.feet)
+    records, feet = [], contents.describes_feet
     with origin.make_env() as env:
         for row in {pick.figures.id: pick.figures for pick in picks}.values():
             agent = Agent(row, origin, partial(contents.network.raw_layers, genotypes[row.id]))

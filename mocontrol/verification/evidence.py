@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mocontrol.robots import EPISODE_STEPS
+from mocontrol.robots.gaits import gait_name
 from mocontrol.scoring.objectives import builtin_objective
 from mocontrol.scoring.scores import Scoring, total
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator, each_array
@@ -35,6 +37,12 @@ class Measures(NamedTuple):
     """In the search's own terms."""
 
 
+class Stride(NamedTuple):
+    gait: str
+    start_loss: float
+    """How much faster it is in the second half of an episode than over all of it, in m/s."""
+
+
 class Evaluator:
     """Runs full-length episodes, each from a start state that was never used before.
 
@@ -58,17 +66,18 @@ class Evaluator:
         episodes = self._episodes(genotypes, record=self.scoring.needs_steps)
         return self._table(episodes)
 
-    def start_losses(self, genotypes: np.ndarray) -> np.ndarray:
-        """How much faster each is in the second half of an episode than over all of it, in m/s."""
-        losses = []
+    def strides(self, genotypes: np.ndarray) -> Iterator[Stride]:
+        """From one episode of each."""
+        places = self.simulator.task.model.foot_places
         for first in range(0, len(genotypes), self.batch):
-            some = genotypes[first : first + self.batch]
-            episodes = self._episodes(some, record=True)
+            episodes = self._episodes(genotypes[first : first + self.batch], record=True)
             assert episodes.trajectories
-            velocity = np.asarray(episodes.trajectories.terms["velocity"])
-            lost = velocity[:, EPISODE_STEPS // 2 :].mean(1) - velocity.mean(1)
-            losses.append(np.where(episodes.fell, 0, lost))
-        return np.concatenate(losses)
+            recorded = episodes.trajectories
+            columns = recorded.terms["velocity"], recorded.terms["contacts"], recorded.lived
+            for velocity, contacts, lived in zip(*map(np.asarray, columns), strict=True):
+                speed = velocity[lived].mean()
+                lost = velocity[EPISODE_STEPS // 2 :].mean() - speed if lived[-1] else 0.0
+                yield Stride(gait_name(contacts[lived], places, speed), float(lost))
 
     def episodes_from(
         self,

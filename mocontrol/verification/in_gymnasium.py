@@ -7,6 +7,7 @@ import numpy as np
 from mocontrol.controllers.network import Layers, Network, act
 from mocontrol.runtime.gait_info import GaitInfo
 from mocontrol.runtime.origin import Origin
+from mocontrol.scoring.scores import Scoring
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
 from mocontrol.simulators.kernel.native import NativeSimulator
 from mocontrol.simulators.ledger import Ledger
@@ -22,9 +23,9 @@ class GymnasiumSimulator:
 
     on_device = traceable = False
 
-    def __init__(self, origin: Origin, like: Simulator) -> None:
+    def __init__(self, origin: Origin, like: Simulator, scoring: Scoring) -> None:
         self.task, self._ledger, self._seed = like.task, Ledger(like.task), FIRST_SEED
-        self._env = GaitInfo(origin.make_env(), terms=self.task.added_terms)
+        self._env = GaitInfo(origin.make_env(), scoring.objectives, scoring.descriptor)
         self._varied = NativeSimulator(self.task)
 
     def run(self, network: Network, request: Request) -> Episodes:

@@ -63,7 +63,8 @@ class Plan:
     def expected_episodes(self, candidates: int) -> float:
         """Besides trials."""
         front, exported = self.places(candidates)
-        return candidates + SETBACKS * (front * self.front_episodes + exported * self.cell_episodes)
+        measured = front * self.front_episodes + exported * self.cell_episodes
+        return candidates + SETBACKS * measured + exported
 
 
 class Verification:

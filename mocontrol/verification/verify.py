@@ -89,8 +89,7 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
     mean, sd = evaluator.split(evidence.mean[kept]), evaluator.split(evidence.deviation[kept])
     cells = nearest_cell(mean.descriptor, verification.centroids)
     front = pareto_front(np.c_[mean.speed, -mean.energy])
-    cruising = mean.speed[front] + evaluator.start_losses(verification.genotypes[kept[front]])
-    cruise_speeds = dict(zip(front.tolist(), cruising.tolist(), strict=True))
+    strides = list(evaluator.strides(verification.genotypes[kept]))
     tried = verification.trials.figures(verification.genotypes, kept, kept[front])
     names = [objective.name for objective in evaluator.scoring.objectives]
     return [
@@ -110,7 +109,8 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
             descriptor_sd=tuple(sd.descriptor[row].tolist()),
             objectives=dict(zip(names, mean.objectives[row].tolist(), strict=True)),
             drift=float(mean.drift[row]),
-            cruise_speed=cruise_speeds.get(row),
+            cruise_speed=float(mean.speed[row] + strides[row].start_loss),
+            gait=strides[row].gait,
             emitter=emitters[row],
             **tried[row],
         )

@@ -78,7 +78,7 @@ except SystemExit as stop:
         ("run --id 0 --speed-weight 1", "leave out --speed-weight"),
         ("run --video film.avi", ".mp4 or .gif"),
         ("run --video a.mp4 --size 301x200", "two even numbers"),
-        ("run --episodes 0", "--episodes must be"),
+        ("run --episodes 0", "number of episodes must be"),
         ("pick bundled:any", "Did you mean 'ant'"),
         ("export --out a.pt", ".npz or .onnx"),
         ("adapt --disable front_lift", "Did you mean 'front_left'"),

@@ -54,19 +54,26 @@ def test_the_environment_passes_the_checker_and_its_contacts_vary(name, simulato
     assert np.ptp(descriptors, axis=0).min() > 0.02
 
 
-def test_a_repertoire_deploys_in_its_own_environment_and_says_so():
-    agent = train_tiny("hopper", "run", simulator="brax-spring", algo="mome").pick(
-        1, max_fall_rate=1
-    )
-    assert agent.env_id.endswith("HopperBraxSpring-v0")
-    env, done = mocontrol.GaitInfo(agent.make_env()), False
-    observation, _ = env.reset(seed=0)
+def last_info(agent, env, seed):
+    observation, done = env.reset(seed=seed)[0], False
     while not done:
         observation, _, fell, timed_out, info = env.step(agent(observation))
         done = fell or timed_out
-    assert info["speed"] == pytest.approx(agent.speed, rel=0.3, abs=3 * agent.figures.speed_sd)
-    assert info["energy"] == pytest.approx(agent.energy, rel=0.1)
-    assert info["descriptor"] == pytest.approx(agent.descriptor, abs=0.1)
+    return info
+
+
+def test_a_repertoire_deploys_in_its_own_environment_and_says_so():
+    episodes = {"front_episodes": 160, "cell_episodes": 160}
+    repertoire = train_tiny("hopper", "run", simulator="brax-spring", algo="mome", **episodes)
+    agent = repertoire.pick(1, max_fall_rate=1)
+    assert agent.env_id.endswith("HopperBraxSpring-v0")
+    env = mocontrol.GaitInfo(agent.make_env())
+    ends = [last_info(agent, env, seed) for seed in range(160)]
+    for name in ("speed", "energy", "descriptor"):
+        measured = np.array([info[name] for info in ends])
+        error = measured.std(axis=0) * np.sqrt(2 / len(ends))
+        assert np.all(abs(measured.mean(axis=0) - getattr(agent, name)) <= 4 * error + 1e-6)
+        assert np.all(4 * error < 0.5 * abs(measured.mean(axis=0)))
     text = cli("pick", "run", "--max-fall-rate", 1).stdout
     assert "do not hold in stock Hopper-v5" in text and agent.env_id in text
     with pytest.warns(UserWarning, match="not brax-spring"):

@@ -1,6 +1,4 @@
-"use strict";
-
-// The walking robot and its footfalls, drawn from the `motion` of mocontrol.report.motion.
+// The walking robot, drawn from the `motion` of mocontrol.report.motion.
 
 const plus = (a, b) => a.map((value, at) => value + b[at]);
 const times = (a, factor) => a.map((value) => value * factor);
@@ -86,25 +84,4 @@ function drawRobot(canvas, motion, qpos) {
     stroke(part.ends, part.width + 2, "#173c5c");
     stroke(part.ends, part.width, `hsl(207 60% ${38 + (42 * part.at) / frames.length}%)`);
   }
-}
-
-function drawFootfalls(canvas, motion, footfalls, seconds) {
-  const { pen, width, height } = penOf(canvas);
-  pen.font = "12px system-ui, sans-serif";
-  pen.textBaseline = "middle";
-  const left = Math.min(8 + Math.max(...motion.feet.map((foot) => pen.measureText(foot).width)), width / 3);
-  const perStep = (width - left) / motion.steps;
-  const row = height / footfalls.length;
-  footfalls.forEach((changes, foot) => {
-    const bar = (from, to, fillStyle) => {
-      pen.fillStyle = fillStyle;
-      pen.fillRect(left + from * perStep, foot * row + 2, Math.max((to - from) * perStep, 1), row - 4);
-    };
-    pen.fillStyle = "#5b6672";
-    pen.fillText(motion.feet[foot], 0, (foot + 0.5) * row, left - 4);
-    bar(0, motion.steps, "#eef0f3");
-    for (let at = 0; at < changes.length; at += 2) bar(changes[at], changes[at + 1], "#1f6fb2");
-  });
-  pen.fillStyle = "#d6402b";
-  pen.fillRect(left + (seconds / motion.step) * perStep, 0, 1.5, height);
 }
