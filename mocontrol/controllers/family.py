@@ -55,6 +55,13 @@ class Family:
         rows = (changes / self._scales)[:, :, None] * genotypes[:, self._commands]
         return _added(genotypes, self._unled, rows.sum(1))
 
+    def trimmed(self, genotypes: np.ndarray, gains: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Those that take a command `c`, unless it is zero or none, for `c @ gain + offset`."""
+        rows, changed = genotypes[:, self._commands] / self._scales[:, None], genotypes.copy()
+        shift = (offsets[:, None] @ rows)[:, 0]
+        changed[:, self._commands] = gains @ rows * self._scales[:, None]
+        return _added(_added(changed, self._moving, shift), self._unled, -shift)
+
     def styled(self, genotypes: Array, changes: Array) -> Array:
         return _added(genotypes, self.style, changes)
 

@@ -11,7 +11,7 @@ from mocontrol.compiler.functions import sin_cos, wrapped
 from mocontrol.compiler.numbers import Fields, Number, Vector, sqrt, vector
 from mocontrol.robots import Robot
 
-WAVELENGTHS = np.array([1.3, 1.9, 3.1])
+WAVELENGTHS = np.array([0.8, 1.3, 2.3])
 """As shares of the robot's stature."""
 
 DIRECTIONS = np.array([0.3, 1.4, 2.6])

@@ -27,7 +27,7 @@ from mocontrol.robots.walkers import ROBOTS, canonical
 
 STEP_SECONDS = 0.02
 
-STEERED_REACH = 1.0
+STEERED_REACH = 0.8
 """A robot that must catch itself needs more than one that only runs."""
 
 CROUCHES = (0.75, 0.6, 0.9)

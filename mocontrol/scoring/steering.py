@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from mocontrol.controllers.network import Network
 from mocontrol.robots import Robot
 from mocontrol.robots.robot import GRAVITY
 from mocontrol.simulators.episodes import Episodes
-from mocontrol.tasks import Task
+from mocontrol.tasks import Conditions, Task
+from mocontrol.tasks.commands import Orders
+from mocontrol.tasks.conditions import LIMITS
 
 if TYPE_CHECKING:
     from mocontrol.search.pilot import Lesson
@@ -21,8 +24,8 @@ FOLLOWING = (0.06, 0.1)
 """The most that a controller which follows commands misses them by: in units of the root of
 gravity x stature, and in rad/s."""
 
-STRICTER = 0.8
-"""The search allows only this share of that, since some of its many offspring pass by luck."""
+UNTRIMMED = 1.3
+"""The search allows this many times that, since verification trims most of a miss away."""
 
 FALL_FAULT = 100.0
 
@@ -35,16 +38,36 @@ def allowed_misses(robot: Robot) -> np.ndarray:
     return np.array(FOLLOWING) * [math.sqrt(GRAVITY * robot.stature), 1]
 
 
+def school_conditions(task: Task) -> Conditions:
+    """A pilot meets more and higher bumps than its members, or it would not lift its feet."""
+    conditions = task.worlds.conditions
+    if "ground" not in task.worlds.varied:
+        return conditions
+    _, highest = conditions.ranges(task.robot, task.model.mass)["bumps"]
+    bumps = 0.4 * highest, min(1.4 * highest, LIMITS["bumps"][1])
+    return replace(conditions, bumps=bumps, uneven=max(conditions.uneven_share, 0.6))
+
+
 def varied_trials(trials: np.ndarray) -> np.ndarray:
     """Of trials numbered from 1, every other is in a varied world."""
     return np.asarray((trials > 0) & (trials % 2 == 0))
+
+
+def trial_orders(trials: np.ndarray) -> np.ndarray:
+    """In the varied worlds, it is in turn left to its own pace at times, and pushed as a pilot is."""
+    kinds = {
+        Orders.GIVEN: trials == 0,
+        Orders.STERN: trials % 2 == 1,
+        Orders.RANDOM: trials % 4 == 2,
+    }
+    return np.select(list(kinds.values()), list(kinds), Orders.TAUGHT)
 
 
 def faults(robot: Robot, episodes: Episodes, trials: np.ndarray, xp: Any = np) -> Array:
     """A fall fails a trial. Misses count only in the model's own world, where nothing pushes."""
     misses = episodes.totals["misses"]
     shares = (
-        misses[:, :2] / xp.maximum(misses[:, 2:], 1) / (STRICTER * allowed_misses(robot))
+        misses[:, :2] / xp.maximum(misses[:, 2:], 1) / (UNTRIMMED * allowed_misses(robot))
     ).max(1)
     return xp.where(episodes.fell, FALL_FAULT, xp.where(varied_trials(trials), 1, shares))
 

@@ -17,10 +17,10 @@ from mocontrol.search.trees import all_finite, either
 
 AVERAGING = 0.95
 
-LEAST_STRICTNESS, STIFFENING = 0.1, 1 / 400
+LEAST_STRICTNESS, STIFFENING = 0.2, 1 / 400
 """A school begins so. It grows so much stricter in each round that the pilot copes, else less."""
 
-FADING = (0.4, 0.6)
+FADING = (0.65, 0.4)
 """Factors for its noise: at full strictness, and again at the end."""
 
 _NO_GOAL: Any = np.zeros((1, 0), np.float32)

@@ -19,15 +19,20 @@ HABITS = {
     "crouching": 2.5,
     "jerking": 0.015,
     "slipping": 0.35,
-    "working": 1.3,
+    "working": 1.7,
+    "dragging": 0.3,
+    "stamping": 1.5,
     "splaying": 1.6,
     "fidgeting": 1.0,
 }
 FOOTWORK = {"mistiming": 1.0, "shuffling": 8.0, "crossing": 6.0}
 """What each costs: the reward is multiplied by e to minus their sum."""
 
-LIFT = 0.12
+LIFT = 0.14
 """Of a foot in mid-swing, as a share of the stature."""
+
+CLEARANCE = 0.25
+"""The same of a foot that moves, whatever the clock says."""
 
 DUTY = 0.55
 """Of a stride, for which each foot is down."""
@@ -63,7 +68,7 @@ def progress(stride: Stride) -> Number:
 @Term
 def precision(stride: Stride) -> Number:
     miss = stride.recent - _wanted(stride)
-    return 0.5 * exp(-length(miss[:2]) / (0.1 * _top(stride))) + 0.2 * exp(-abs(miss[2]) / 0.15)
+    return 0.6 * exp(-length(miss[:2]) / (0.1 * _top(stride))) + 0.2 * exp(-abs(miss[2]) / 0.15)
 
 
 @Term
@@ -76,6 +81,12 @@ def clumsiness(stride: Stride) -> Vector:
     return vector(costs) * (
         1 / (1 + LENIENCE * maximum(stride.command[0] / _top(stride) - 1.1, 0.0))
     )
+
+
+@Term
+def tipping(stride: Stride) -> Number:
+    """A cost of its own, since a robot that has been pushed has little reward left to lose."""
+    return maximum(stride.frame[2, :2] @ stride.frame[2, :2] - 0.03, 0.0)
 
 
 def _at_rest(stride: Stride) -> Number:
@@ -93,6 +104,8 @@ def _habits(stride: Stride) -> dict[str, Number]:
         * (size / speed / robot.step_seconds)
     )
     splay = (stride.qpos - model.pose)[model.splaying]
+    haste = vector(sqrt(x / speed + 1e-6) for x in stride.foot_speeds)
+    drops = vector(maximum(x, 0.0) for x in stride.before["lifts"] - stride.lifts)
     return {
         "bouncing": (stride.linear[2] / speed) ** 2,
         "rocking": stride.spin[:2] @ stride.spin[:2] * (size / speed) ** 2,
@@ -101,6 +114,8 @@ def _habits(stride: Stride) -> dict[str, Number]:
         "jerking": jerk @ jerk / robot.actions,
         "slipping": stride.contacts @ stride.foot_speeds / (feet * speed),
         "working": stride.power / (model.mass * GRAVITY * speed),
+        "dragging": abs(stride.lifts / size - CLEARANCE) @ haste / feet,
+        "stamping": stride.contacts @ drops / (feet * speed * robot.step_seconds),
         "splaying": splay @ splay / feet * (1 - stride.before["still"][0]),
         "fidgeting": stride.before["still"][0] - _at_rest(stride) * stride.contacts.sum() / feet,
     }

@@ -23,10 +23,10 @@ from mocontrol.tasks.terms import Term
 if TYPE_CHECKING:
     from mocontrol.robots.model import Model
 
-FALL_COST = 6.0
+FALL_COST, TIPPING_COST = 20.0, 3.0
 """In the reward, of which a step earns about 0.5."""
 
-OFTENER, HARDER = 2.0, 2.0
+OFTENER, HARDER = 3.0, 2.1
 """How a pilot is pushed, beside its conditions."""
 
 
@@ -91,6 +91,7 @@ class Steer(Task):
         manners.progress,
         manners.precision,
         manners.clumsiness,
+        manners.tipping,
     )
 
     @staticmethod
@@ -255,17 +256,19 @@ class Steer(Task):
         }
 
     def _pushing(self, state: Fields) -> tuple[Number, Number]:
-        """A pilot is pushed harder than its members are tried, and most often as it stands."""
+        """A pilot is pushed harder and more often than its members are tried."""
         taught = flag(state["orders"][0] > Orders.RANDOM + 0.5)
-        return 1 + taught * (OFTENER - 1) * state["still"][0], 1 + taught * (HARDER - 1)
+        return 1 + taught * (OFTENER - 1), 1 + taught * (HARDER - 1)
 
     def reward(self, terms: Fields, fell: Number, strictness: Number = 1.0) -> Number:
         """Were it strict from the first, a robot would find it best to stand still."""
         good = terms["progress"][0] + strictness * terms["precision"][0]
-        manner = exp(
-            -strictness * terms["clumsiness"][0] - (2.5 - 1.5 * strictness) * terms["clumsiness"][1]
-        )
-        return good * manner * (1 - fell) - FALL_COST * strictness * fell
+        habits, footwork = terms["clumsiness"]
+        manner = exp(-strictness * habits - (2.6 - 2 * strictness) * footwork)
+        # While it is still clumsy it earns little, and a dear fall would drown all else.
+        fall = FALL_COST * (0.3 + 0.7 * strictness * strictness * strictness)
+        costs = TIPPING_COST * terms["tipping"][0] + fall * fell
+        return good * manner * (1 - fell) - strictness * costs
 
 
 def _pendulum_rate(robot: Robot) -> float:

@@ -15,7 +15,7 @@ from mocontrol.tasks.terms import Moment
 RECENT_SHARE = 0.22
 """Of a pendulum's period: the time over which the recent velocity is a mean."""
 
-STRIDES_A_SWING = 2.75
+STRIDES_A_SWING, ON_TWO_FEET = 3.4, 2.75
 """Of the clock, for each period of a pendulum as long as the robot is high."""
 
 
@@ -26,7 +26,8 @@ def axes_of(robot: Robot, qpos: Vector) -> Vector:
 
 def clock_rate(robot: Robot) -> float:
     """In rad/s. Without a clock, PPO settles on pattering, pronking or standing still."""
-    return round(STRIDES_A_SWING * math.sqrt(GRAVITY / robot.stature), 1)
+    strides = ON_TWO_FEET if robot.balances else STRIDES_A_SWING
+    return round(strides * math.sqrt(GRAVITY / robot.stature), 1)
 
 
 class Stride(Moment):

@@ -13,7 +13,7 @@ from jax.experimental import multihost_utils
 
 import mocontrol.simulators.pytree  # noqa: F401
 from mocontrol.scoring.scores import Scoring
-from mocontrol.scoring.steering import lesson, varied_trials
+from mocontrol.scoring.steering import lesson, school_conditions, trial_orders, varied_trials
 from mocontrol.search.emitters.base import Offspring, Practice
 from mocontrol.search.evaluation import Evaluation, Experience
 from mocontrol.search.phases import Search
@@ -24,7 +24,7 @@ from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simul
 from mocontrol.simulators.ledger import Ledger
 from mocontrol.tasks.commands import Orders
 
-CALM_SHARE = 0.2
+CALM_SHARE = 0.3
 """Of a pilot's episodes, that are in the model's own world."""
 
 
@@ -124,12 +124,7 @@ class SimulatedWorld:
         """With trials, figures are from the model's own world. So is every other trial."""
         if not (trials := self._search.shares.trials[:, None]).any():
             return {}
-        return {
-            "severity": 1.0 * varied_trials(trials),
-            "orders": np.select(
-                [varied_trials(trials), trials > 0], [Orders.RANDOM, Orders.STERN], Orders.GIVEN
-            ),
-        }
+        return {"severity": 1.0 * varied_trials(trials), "orders": trial_orders(trials)}
 
     def _starts(self, key: jax.Array, count: int, **kinds: Any) -> jax.Array:
         task, (uniform_key, normal_key, world_key) = self._simulator.task, jax.random.split(key, 3)
@@ -148,7 +143,13 @@ class SimulatedWorld:
     def _exercise(self, key: jax.Array, practice: Practice, strictness: jax.Array) -> Request:
         key, severity_key = jax.random.split(key)
         harsh = jax.random.bernoulli(severity_key, 1 - CALM_SHARE, (len(practice.states), 1))
-        return self._rehearsal(key, practice, severity=harsh * strictness, orders=Orders.TAUGHT)
+        return self._rehearsal(
+            key,
+            practice,
+            conditions=school_conditions(self._simulator.task),
+            severity=harsh * strictness,
+            orders=Orders.TAUGHT,
+        )
 
     def _lesson(self, episodes: Episodes, strictness: jax.Array) -> tuple[jax.Array, Lesson]:
         return episodes.final, lesson(

@@ -88,21 +88,28 @@ class Evaluator:
         length: int = EPISODE_STEPS,
     ) -> Episodes:
         """One episode of each of any number of controllers."""
+        starts = self.simulator.task.starts(seeds, conditions, orders)
+        return self.episodes_at(genotypes, starts, length)
+
+    def episodes_at(self, genotypes: np.ndarray, starts: np.ndarray, length: int) -> Episodes:
         parts = []
         for first in range(0, len(genotypes), self.batch):
             rows = slice(first, first + self.batch)
-            starts = self.simulator.task.starts(seeds[rows], conditions, orders)
-            parts.append(self._run(Request(genotypes[rows], starts, length)))
+            parts.append(self._run(Request(genotypes[rows], starts[rows], length)))
         return each_array(lambda *each: np.concatenate(each), *parts)  # type: ignore[no-any-return]
+
+    def fresh_seeds(self, count: int) -> np.ndarray:
+        """For the next episodes."""
+        return FIRST_SEED + self.episodes + np.arange(count)
 
     def courses(self, genotypes: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
         """The course and the speed of each, in an episode of `length` steps."""
-        seeds = FIRST_SEED + self.episodes + np.arange(len(genotypes))
+        seeds = self.fresh_seeds(len(genotypes))
         totals = self.episodes_from(genotypes, seeds, NOMINAL, length=length).totals
         return np.arctan2(totals["sideways"], totals["velocity"]), totals["velocity"] / length
 
     def _episodes(self, genotypes: np.ndarray, *, record: bool = False) -> Episodes:
-        seeds = FIRST_SEED + self.episodes + np.arange(len(genotypes))
+        seeds = self.fresh_seeds(len(genotypes))
         starts = self.simulator.task.starts(seeds, NOMINAL)
         return self._run(Request(genotypes, starts, EPISODE_STEPS, recorded=len(starts) * record))
 

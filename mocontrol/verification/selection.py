@@ -23,6 +23,7 @@ from mocontrol.verification.aiming import aimed
 from mocontrol.verification.candidates import coarse_first
 from mocontrol.verification.evidence import Evaluator, Evidence, Measures
 from mocontrol.verification.trials import Trials
+from mocontrol.verification.trimming import trimmed
 
 MISHAP_RATE = 0.05
 """Most falls and roll-overs that a steady controller may show: half of what `pick` allows."""
@@ -123,6 +124,8 @@ class Verification:
                 self.genotypes[new], course, speed, seconds, robot, scoring.network
             )
 
+        if scoring.robot.task == "steer" and len(new):
+            self.genotypes[new] = trimmed(self.genotypes[new], self.evaluator)
         if scoring.drift_cost and scoring.robot.task == "steer" and len(new):
             # It may be going in circles, and then a full episode would say little of its speed.
             aim(

@@ -32,9 +32,9 @@ SETBACKS = 1.5
 LEAST_ROBUSTNESS = 0.7
 """On level ground, of a steered controller that is exported."""
 
-FRONT_ERROR, FRONT_FRAGILITY = 1.2, 0.07
-"""On the global front: the most that its error may be, over that of the best followers, and the
-most by which a faster controller may be more robust."""
+FRONT_ERROR, FRONT_FRAGILITY = 0.15, 0.07
+"""On the global front: the most by which its error may exceed that of the best followers, as a share
+of what is allowed, and the most by which a faster controller may be more robust."""
 
 
 class Trials:
@@ -121,7 +121,7 @@ class Trials:
         errors, best = self._errors[rows], np.zeros(self._errors.shape[1:])
         for turn in np.flatnonzero((~np.isnan(self._errors[..., 0])).any(0)):
             best[turn] = np.nanquantile(self._errors[:, turn], 0.1, axis=0)
-        sloppy = (_mean(errors) > FRONT_ERROR * _mean(best + 0 * errors)).any(1)
+        sloppy = (_mean(errors - best) > FRONT_ERROR * allowed_misses(self._robot)).any(1)
         in_full = self._up.mean(1) if self._varied else np.ones(len(speeds))
         faster = (speeds >= speeds[rows, None]) & ~np.isnan(in_full)
         return np.asarray(

@@ -61,7 +61,7 @@ def test_the_observation_holds_what_is_on_board(dog):
     mujoco.mj_kinematics(env.model, env.data)
     down, phase = (
         -env.data.xmat[1, 6:],
-        7 * 0.02 * round(2.75 * (9.81 / env.robot.stature) ** 0.5, 1),
+        7 * 0.02 * round(3.4 * (9.81 / env.robot.stature) ** 0.5, 1),
     )
     expected = [*env.data.qvel[3:6], *down, *env.data.qpos[7:], *env.data.qvel[6:], *action]
     expected += [0.3, -0.2, 0.5, 1, 0, np.sin(phase), np.cos(phase)]
@@ -143,7 +143,7 @@ def test_an_export_names_each_motor_with_its_gains_and_limits(dog):
     told, ant = (
         json.loads(str(np.load(f"{name}.npz")["metadata"]))["interface"] for name in ("dog", "ant")
     )
-    knee = {"offset": -1.6, "scale": 1, "stiffness": 32, "damping": 0.7}
+    knee = {"offset": -1.6, "scale": 0.8, "stiffness": 32, "damping": 0.7}
     knee |= {"torque_limit": 22, "speed_limit": 28}
     assert told["motors"][2]["joint"] == "front_left_knee"
     assert {key: told["motors"][2][key] for key in knee} == pytest.approx(knee, rel=1e-4)
