@@ -54,7 +54,7 @@ def varied_trials(trials: np.ndarray) -> np.ndarray:
 
 
 def trial_orders(trials: np.ndarray) -> np.ndarray:
-    """In the varied worlds, it is in turn left to its own pace at times, and pushed as a pilot is."""
+    """In varied worlds it is by turns left to its own pace at times, and pushed as a pilot is."""
     kinds = {
         Orders.GIVEN: trials == 0,
         Orders.STERN: trials % 2 == 1,

@@ -20,8 +20,9 @@ AVERAGING = 0.95
 LEAST_STRICTNESS, STIFFENING = 0.2, 1 / 400
 """A school begins so. It grows so much stricter in each round that the pilot copes, else less."""
 
-FADING = (0.65, 0.4)
-"""Factors for its noise: at full strictness, and again at the end."""
+FADING = (0.5, 0.7)
+FADED_BY = 0.4
+"""Factors for its noise: at full strictness or by that maturity, and again at the end."""
 
 _NO_GOAL: Any = np.zeros((1, 0), np.float32)
 
@@ -170,7 +171,8 @@ class Pilot:
         ppo = ppo._replace(
             rate=next_rate(ppo.rate, divergence / (self.ppo.settings.divergence * haste))
         )
-        fading = (strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS) * np.log(FADING[0])
+        skill = (strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS)
+        fading = jnp.clip(maturity / FADED_BY, skill, 1) * np.log(FADING[0])
         fading += (1 - haste) * np.log(FADING[1])
         spread = jnp.full_like(ppo.policy["spread"], fading)
         return ppo._replace(policy=ppo.policy | {"spread": spread}), divergence

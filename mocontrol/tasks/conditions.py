@@ -150,7 +150,7 @@ def _typical(robot: Robot, mass: float) -> dict[str, Range]:
         "mass": (0.9, 1.1),
         "payload": (0, 0.25 * ease * mass),
         "centre": (0, 0.12 * ease * robot.stature),
-        "friction": (0.5, 1.25),
+        "friction": (0.5, 1.5),
         "strength": (0.8, 1.1),
         "delay": (0, 0.02),
         "noise": (0, 1),

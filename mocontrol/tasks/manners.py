@@ -19,16 +19,16 @@ HABITS = {
     "crouching": 2.5,
     "jerking": 0.015,
     "slipping": 0.35,
-    "working": 1.7,
+    "working": 1.35,
     "dragging": 0.3,
-    "stamping": 1.5,
+    "stamping": 5.0,
     "splaying": 1.6,
     "fidgeting": 1.0,
 }
 FOOTWORK = {"mistiming": 1.0, "shuffling": 8.0, "crossing": 6.0}
 """What each costs: the reward is multiplied by e to minus their sum."""
 
-LIFT = 0.14
+LIFT = 0.125
 """Of a foot in mid-swing, as a share of the stature."""
 
 CLEARANCE = 0.25
@@ -68,7 +68,7 @@ def progress(stride: Stride) -> Number:
 @Term
 def precision(stride: Stride) -> Number:
     miss = stride.recent - _wanted(stride)
-    return 0.6 * exp(-length(miss[:2]) / (0.1 * _top(stride))) + 0.2 * exp(-abs(miss[2]) / 0.15)
+    return 0.8 * exp(-length(miss[:2]) / (0.1 * _top(stride))) + 0.2 * exp(-abs(miss[2]) / 0.15)
 
 
 @Term
@@ -115,7 +115,7 @@ def _habits(stride: Stride) -> dict[str, Number]:
         "slipping": stride.contacts @ stride.foot_speeds / (feet * speed),
         "working": stride.power / (model.mass * GRAVITY * speed),
         "dragging": abs(stride.lifts / size - CLEARANCE) @ haste / feet,
-        "stamping": stride.contacts @ drops / (feet * speed * robot.step_seconds),
+        "stamping": stride.contacts @ (drops * drops) / (feet * (speed * robot.step_seconds) ** 2),
         "splaying": splay @ splay / feet * (1 - stride.before["still"][0]),
         "fidgeting": stride.before["still"][0] - _at_rest(stride) * stride.contacts.sum() / feet,
     }

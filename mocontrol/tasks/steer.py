@@ -23,7 +23,7 @@ from mocontrol.tasks.terms import Term
 if TYPE_CHECKING:
     from mocontrol.robots.model import Model
 
-FALL_COST, TIPPING_COST = 20.0, 3.0
+FALL_COST, TIPPING_COST = 18.0, 3.0
 """In the reward, of which a step earns about 0.5."""
 
 OFTENER, HARDER = 3.0, 2.1
@@ -264,7 +264,7 @@ class Steer(Task):
         """Were it strict from the first, a robot would find it best to stand still."""
         good = terms["progress"][0] + strictness * terms["precision"][0]
         habits, footwork = terms["clumsiness"]
-        manner = exp(-strictness * habits - (2.6 - 2 * strictness) * footwork)
+        manner = exp(-strictness * habits - (2.5 - 1.5 * strictness) * footwork)
         # While it is still clumsy it earns little, and a dear fall would drown all else.
         fall = FALL_COST * (0.3 + 0.7 * strictness * strictness * strictness)
         costs = TIPPING_COST * terms["tipping"][0] + fall * fell
