@@ -1,13 +1,8 @@
-"""Writes `reference.md` from the docstrings of `mocontrol` and `mocontrol.qd`."""
+"""Writes `reference.md` from the docstrings of `mocontrol`, `mocontrol.terms` and `mocontrol.qd`."""
 
 from __future__ import annotations
 
-import ast
 import inspect
-import re
-import textwrap
-from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,92 +12,50 @@ from mocontrol import qd, terms
 
 INTRODUCTION = """# Python reference
 
-Everything public. `docs/reference.py` writes this page from the docstrings.
+Every public name. `help(mocontrol.NAME)` gives its arguments, defaults and errors in full.
 """
 
-_ONLY_PASSED_ON = (
-    qd.TD3,
-    qd.Archive,
-    qd.GradientEmitter,
-    qd.IsoLineEmitter,
-    qd.ReevaluationEmitter,
+_GIVEN = (
+    *(mocontrol.Agent, mocontrol.Repertoire, mocontrol.EnvAgent, mocontrol.EnvRepertoire),
+    *(mocontrol.Moment, qd.Parents),
 )
-"""Users make these, and the search calls their methods."""
-_ERRORS = ("Error", "Interrupted")
+"""Users are given these, and make none."""
+
+_CALLED = (*_GIVEN, mocontrol.Progress, qd.Scheduler, qd.Network)
+"""Users call their methods."""
 
 
-def _signature(function: Any) -> str:
-    signature = inspect.signature(function)
-    parameters = [
-        each.replace(annotation=each.empty)
-        for each in signature.parameters.values()
-        if each.name != "self"
+def _members(kind: type) -> list[str]:
+    own = [base for base in reversed(kind.__mro__) if base.__module__.startswith("mocontrol")]
+    members = {name: member for base in own for name, member in vars(base).items()}
+    return [
+        f"`{name}()`" if inspect.isfunction(member) else f"`{name}`"
+        for name, member in members.items()
+        if not name.startswith("_") and hasattr(member, "__get__")
     ]
-    return str(inspect.Signature(parameters))
 
 
-def _markdown(docstring: str | None) -> str:
-    """Sections such as `Args:` become lists."""
-    text = re.sub(r"\n {8}", " ", inspect.cleandoc(docstring or ""))
-    text = re.sub(r"^(Args|Attributes|Raises):\n", r"\1:\n\n", text, flags=re.M)
-    return re.sub(r"^ {4}([*\w]+(?:, \w+)*): ", r"- `\1`: ", text, flags=re.M)
+def _entry(name: str, thing: Any) -> str:
+    if thing not in (*_GIVEN, qd.TD3Settings) and not name.endswith(("Error", "Interrupted")):
+        parameters = inspect.signature(thing).parameters.values()
+        name += f"({', '.join('**' * (x.kind == x.VAR_KEYWORD) + x.name for x in parameters)})"
+    summary = inspect.cleandoc(thing.__doc__).split("\n\n")[0].replace("\n", " ")
+    members = (
+        f" It has {', '.join(_members(thing))}." if thing in _CALLED and _members(thing) else ""
+    )
+    return f"- `{name}`: {summary}{members}\n"
 
 
-def _own_docstring(kind: type) -> str | None:
-    """Not the one that a dataclass or a named tuple is given."""
-    return ast.get_docstring(_definition(kind))
-
-
-def _definition(kind: type) -> ast.ClassDef:
-    definition = ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0]
-    assert isinstance(definition, ast.ClassDef)
-    return definition
-
-
-def _members(kind: type) -> dict[str, str]:
-    """Its documented fields, properties and methods, by how they are written."""
-    found = {}
-    for base in reversed(kind.__mro__):
-        if not base.__module__.startswith("mocontrol"):
-            continue
-        for field, after in pairwise(_definition(base).body):
-            if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
-                found[ast.unparse(field.target)] = ast.literal_eval(after.value)
-        for name, member in vars(base).items():
-            if name.startswith("_") and name != "__call__":
-                continue
-            if isinstance(member, property | cached_property) and member.__doc__:
-                found[name] = member.__doc__
-            elif inspect.isfunction(member) and member.__doc__:
-                found[name + _signature(member)] = member.__doc__
-    return found
-
-
-def _entry(name: str, thing: Any) -> list[str]:
-    if not inspect.isclass(thing):
-        return [f"### `{name}{_signature(thing)}`", _markdown(thing.__doc__)]
-    made_by_users = not issubclass(thing, (BaseException, mocontrol.Agent, mocontrol.Repertoire))
-    signature = ""
-    if made_by_users:
-        signature = _signature(thing.__init__ if "__init__" in vars(thing) else thing).replace(
-            "()", ""
-        )
-    parts = [f"### `{name}{signature}`", _markdown(_own_docstring(thing))]
-    if not issubclass(thing, _ONLY_PASSED_ON):
-        parts += [f"**`.{member}`** {_markdown(text)}" for member, text in _members(thing).items()]
-    return parts
-
-
-def _section(module: ModuleType) -> list[str]:
-    things = {name: getattr(module, name) for name in module.__all__}
-    functions_first = sorted(things, key=lambda name: (name.endswith(_ERRORS), name[0].isupper()))
-    entries = [part for name in functions_first for part in _entry(name, things[name])]
-    return [f"## `{module.__name__}`", _markdown(module.__doc__), *entries]
+def _section(module: ModuleType) -> str:
+    names = sorted(
+        module.__all__, key=lambda x: (x.endswith(("Error", "Interrupted")), x[0].isupper())
+    )
+    entries = "".join(_entry(name, getattr(module, name)) for name in names)
+    return f"\n## `{module.__name__}`\n\n{entries}"
 
 
 def page() -> str:
-    parts = [INTRODUCTION.strip(), *_section(mocontrol), *_section(terms), *_section(qd)]
-    return "\n\n".join(filter(None, parts)) + "\n"
+    return INTRODUCTION + "".join(map(_section, (mocontrol, terms, qd)))
 
 
 if __name__ == "__main__":

@@ -2,45 +2,52 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from mocontrol.robots import ROBOTS
-from mocontrol.settings.presets import PRESETS
-from mocontrol.settings.resolve import MAX_SOLUTIONS, resolve
+from mocontrol.settings.resolve import resolve
 from mocontrol.settings.schema import Settings, is_acceleration
 
-_GPU = ", ".join(f"`{name}={value}`" for name, value in PRESETS["gpu"].items())
+INTRODUCTION = """# Settings
 
-INTRODUCTION = f"""# Settings
-
-Set any of these with `--set KEY=VALUE`, in a `--config` file, or as an argument of
-`mocontrol.train`. **Bold** names are [accelerations](method.md#accelerations). Beyond the limits
-below, `cells` x `front_size` is at most {MAX_SOLUTIONS:,}, and a network has at most 8 layers of
-4096. For a robot of your own, the presets [derive some](own-robots.md#settings) from its
-model. `gpu` is `quick` with a `batch_size` and `ppo_robots` that
-[fill the card](clusters.md#one-machine), and {_GPU}. `docs/settings.py` writes this page.
-
-| Setting | Meaning | Limits | `paper` | `quick` | `full` |
-|---|---|---|---|---|---|
+Give these with `--set KEY=VALUE`, in a `--config` file, or to `mocontrol.train`. A value out of
+range is refused, with its limit. Defaults are `quick`'s, rounded, with `paper`'s in brackets. A range
+is over the built-in robots: it [follows from the model](own-robots.md#settings). **Bold** names are
+[accelerations](method.md#accelerations).
 """
 
-_BOUNDS = {
-    "ge": ">=",
-    "gt": ">",
-    "le": "<=",
-    "lt": "<",
-    "min_length": "items >=",
-    "max_length": "items <=",
+SUBJECTS = {
+    "The first dozen": "minutes iterations seed algo objectives conditions cells front_size "
+    "batch_size episode_length policy_hidden export_size",
+    "The run": "start_from checkpoint_seconds tensorboard descriptor emitters precision overlap",
+    "Episodes and scores": "scoring drift_cost overturn_margin fixed_start integrator scale_observations",
+    "Mutation": "genetic_share iso_sigma line_sigma sigma_range gradient_steps policy_rate "
+    "adaptive_shares",
+    "Shares of a batch": "confirmation_share confirmation_episodes reevaluation_share es_share "
+    "es_sigma es_rate mirror_share rhythm_share injection_share exploration_share exploration_noise",
+    "TD3": "buffer_size replay_share critic_hidden critic_batch critic_steps critic_rate actor_rate "
+    "policy_noise noise_clip policy_delay target_rate discount n_step alive_bonus reward_scale "
+    "layer_norm action_penalty actor_averaging relabel_share",
+    "Goals": "conditioning sprint_share gait_share sprint_price pace_price gait_weight gait_pace "
+    "warm_up_speed speed_scale",
+    "PPO": "ppo_share pilot_share ppo_robots ppo_rounds ppo_horizon ppo_noise ppo_entropy "
+    "ppo_divergence expert_share expert_starts expert_trial expert_haste expert_push fall_cost "
+    "edge_cost jerk_cost stride_cost trot_pay",
+    "Verification": "candidates reserve_size cell_episodes front_episodes robust_episodes "
+    "audit_episodes verification_share",
 }
+
+_ELSEWHERE = {"robot", "preset", "simulator"}
 
 
 def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return ",".join(map(str, value))
-    return "" if value is None else str(value).lower()
+    if isinstance(value, float):
+        return f"{float(f'{value:.2g}') if not 0.98 < value < 1 else value:.3g}"
+    return "mild" if isinstance(value, dict) else str(value).lower()
 
 
 @cache
@@ -48,33 +55,29 @@ def _resolved(robot: str, preset: str) -> Settings:
     return resolve(ROBOTS[robot], {"preset": preset}, accelerator=False)
 
 
-def _value(name: str, preset: str) -> str:
-    values = {robot: _text(getattr(_resolved(robot, preset), name)) for robot in ROBOTS}
-    usual, count = Counter(values.values()).most_common(1)[0]
-    others = [f"{robot} {value}" for robot, value in values.items() if value != usual or count == 1]
-    if count == 1:
-        return ", ".join(others)
-    return f"{usual} ({', '.join(others)})" if others else usual
+def _default(name: str, preset: str) -> str:
+    values = [getattr(_resolved(robot, preset), name) for robot in ROBOTS]
+    if len(set(map(_text, values))) == 1:
+        return _text(values[0])
+    return f"{_text(min(values))} to {_text(max(values))}"
+
+
+def _row(name: str) -> str:
+    label = f"**`{name}`**" if is_acceleration(name) else f"`{name}`"
+    quick, paper = _default(name, "quick"), _default(name, "paper")
+    default = quick if quick == paper else f"{quick} ({paper})"
+    return f"| {label} | {Settings.model_fields[name].description} | {default} |\n"
 
 
 def page() -> str:
-    rows = []
-    for name, field in Settings.model_fields.items():
-        if name in ("robot", "preset", "simulator"):
-            continue
-        limits = [
-            f"{sign} {getattr(rule, key):,}".removesuffix(".0")
-            for rule in field.metadata
-            for key, sign in _BOUNDS.items()
-            if hasattr(rule, key)
-        ]
-        limits += get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-        label = f"**`{name}`**" if is_acceleration(name) else f"`{name}`"
-        values = [_value(name, preset) for preset in ("paper", "quick", "full")]
-        rows.append(
-            f"| {' | '.join([label, str(field.description), ', '.join(limits), *values])} |\n"
-        )
-    return INTRODUCTION + "".join(rows)
+    listed = " ".join(SUBJECTS.values()).split()
+    assert sorted(listed) == sorted(Settings.model_fields.keys() - _ELSEWHERE)
+    tables = (
+        f"\n## {subject}\n\n| Setting | Meaning | Default |\n|---|---|---|\n"
+        + "".join(map(_row, names.split()))
+        for subject, names in SUBJECTS.items()
+    )
+    return INTRODUCTION + "".join(tables)
 
 
 if __name__ == "__main__":

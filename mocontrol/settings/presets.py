@@ -172,7 +172,7 @@ _STEERED: Values = {
     "batch_size": 400,
     "episode_length": 302,
     "genetic_share": 1.0,
-    "iso_sigma": 0.12,
+    "iso_sigma": 0.15,
     "line_sigma": 0.5,
     "sigma_range": 6.0,
     "confirmation_share": 0.6,

@@ -233,9 +233,7 @@ class Settings(BaseModel):
     warm_up_speed: float = _setting(
         1.5, "Most goals are sprints until the top speed reaches this, m/s.", ge=0, le=100
     )
-    speed_scale: float = _setting(
-        5.0, "About the robot's top speed, m/s. Scales the target input.", gt=0, le=100
-    )
+    speed_scale: float = _setting(5.0, "About the robot's top speed, m/s.", gt=0, le=100)
 
     confirmation_episodes: int = _setting(
         3,
@@ -274,7 +272,7 @@ class Settings(BaseModel):
         0.0, "For PPO, the cost of a mean squared change in the actions of 1, m/s.", ge=0, le=1000
     )
     stride_cost: float = _setting(
-        0.0, "For PPO, the distance that a stride costs, as a share of the stature.", ge=0, le=100
+        0.0, "For PPO, the distance that a stride costs, in torso heights.", ge=0, le=100
     )
     trot_pay: float = _setting(
         0.0, "For PPO on four feet, the reward for trotting, m/s.", ge=0, le=100

@@ -21,7 +21,6 @@ HABITS = {
     "slipping": 0.35,
     "working": 1.35,
     "dragging": 0.3,
-    "stamping": 5.0,
     "splaying": 1.6,
     "fidgeting": 1.0,
 }
@@ -33,6 +32,9 @@ LIFT = 0.125
 
 CLEARANCE = 0.25
 """The same of a foot that moves, whatever the clock says."""
+
+SOFT_LANDING = 0.5
+"""How fast a foot may come down at no cost, over the root of gravity x stature."""
 
 DUTY = 0.55
 """Of a stride, for which each foot is down."""
@@ -78,15 +80,27 @@ def clumsiness(stride: Stride) -> Vector:
         sum(weights[name] * x for name, x in found.items())
         for weights, found in ((HABITS, _habits(stride)), (FOOTWORK, _footwork(stride)))
     )
-    return vector(costs) * (
-        1 / (1 + LENIENCE * maximum(stride.command[0] / _top(stride) - 1.1, 0.0))
-    )
+    return vector(costs) * _lenience(stride)
 
 
 @Term
-def tipping(stride: Stride) -> Number:
-    """A cost of its own, since a robot that has been pushed has little reward left to lose."""
-    return maximum(stride.frame[2, :2] @ stride.frame[2, :2] - 0.03, 0.0)
+def violence(stride: Stride) -> Number:
+    """Of tipping and of stamping. They are brief, so a factor on a step's reward would not tell.
+
+    A robot that is far from its command may stamp, since it may have to catch itself.
+    """
+    robot, tilt = stride.robot, stride.frame[2, :2] @ stride.frame[2, :2]
+    step = robot.step_seconds * math.sqrt(GRAVITY * robot.stature)
+    drops = (stride.before["lifts"] - stride.lifts) / step
+    excess = vector(maximum(x - SOFT_LANDING, 0.0) for x in drops)
+    settled = flag(length((stride.motion - _wanted(stride))[:2]) < 0.4 * _top(stride))
+    return maximum(tilt - 0.03, 0.0) + 0.6 * settled * (excess @ excess) / len(excess) * _lenience(
+        stride
+    )
+
+
+def _lenience(stride: Stride) -> Number:
+    return 1 / (1 + LENIENCE * maximum(stride.command[0] / _top(stride) - 1.1, 0.0))
 
 
 def _at_rest(stride: Stride) -> Number:
@@ -105,7 +119,6 @@ def _habits(stride: Stride) -> dict[str, Number]:
     )
     splay = (stride.qpos - model.pose)[model.splaying]
     haste = vector(sqrt(x / speed + 1e-6) for x in stride.foot_speeds)
-    drops = vector(maximum(x, 0.0) for x in stride.before["lifts"] - stride.lifts)
     return {
         "bouncing": (stride.linear[2] / speed) ** 2,
         "rocking": stride.spin[:2] @ stride.spin[:2] * (size / speed) ** 2,
@@ -115,7 +128,6 @@ def _habits(stride: Stride) -> dict[str, Number]:
         "slipping": stride.contacts @ stride.foot_speeds / (feet * speed),
         "working": stride.power / (model.mass * GRAVITY * speed),
         "dragging": abs(stride.lifts / size - CLEARANCE) @ haste / feet,
-        "stamping": stride.contacts @ (drops * drops) / (feet * (speed * robot.step_seconds) ** 2),
         "splaying": splay @ splay / feet * (1 - stride.before["still"][0]),
         "fidgeting": stride.before["still"][0] - _at_rest(stride) * stride.contacts.sum() / feet,
     }

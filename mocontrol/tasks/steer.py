@@ -23,7 +23,7 @@ from mocontrol.tasks.terms import Term
 if TYPE_CHECKING:
     from mocontrol.robots.model import Model
 
-FALL_COST, TIPPING_COST = 18.0, 3.0
+FALL_COST, VIOLENCE_COST = 18.0, 3.0
 """In the reward, of which a step earns about 0.5."""
 
 OFTENER, HARDER = 3.0, 2.1
@@ -91,7 +91,7 @@ class Steer(Task):
         manners.progress,
         manners.precision,
         manners.clumsiness,
-        manners.tipping,
+        manners.violence,
     )
 
     @staticmethod
@@ -267,7 +267,7 @@ class Steer(Task):
         manner = exp(-strictness * habits - (2.5 - 1.5 * strictness) * footwork)
         # While it is still clumsy it earns little, and a dear fall would drown all else.
         fall = FALL_COST * (0.3 + 0.7 * strictness * strictness * strictness)
-        costs = TIPPING_COST * terms["tipping"][0] + fall * fell
+        costs = VIOLENCE_COST * strictness * terms["violence"][0] + fall * fell
         return good * manner * (1 - fell) - strictness * costs
 
 

@@ -32,7 +32,7 @@ SETBACKS = 1.5
 LEAST_ROBUSTNESS = 0.7
 """On level ground, of a steered controller that is exported."""
 
-FRONT_ERROR, FRONT_FRAGILITY = 0.15, 0.07
+FRONT_ERROR, FRONT_FRAGILITY = 0.09, 0.07
 """On the global front: the most by which its error may exceed that of the best followers, as a
 share of what is allowed, and the most by which a faster controller may be more robust."""
 
