@@ -1,4 +1,4 @@
-"""Writes `reference.md` from the docstrings of `mocontrol`, `mocontrol.terms` and `mocontrol.qd`."""
+"""Writes `reference.md` from the docstrings of the public names."""
 
 from __future__ import annotations
 

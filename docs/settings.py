@@ -13,23 +13,25 @@ from mocontrol.settings.schema import Settings, is_acceleration
 INTRODUCTION = """# Settings
 
 Give these with `--set KEY=VALUE`, in a `--config` file, or to `mocontrol.train`. A value out of
-range is refused, with its limit. Defaults are `quick`'s, rounded, with `paper`'s in brackets. A range
-is over the built-in robots: it [follows from the model](own-robots.md#settings). **Bold** names are
-[accelerations](method.md#accelerations).
+range is refused, with its limit. Defaults are `quick`'s, rounded, with `paper`'s in brackets. A
+range is over the built-in robots: it [follows from the model](own-robots.md#settings). **Bold**
+names are [accelerations](method.md#accelerations).
 """
 
 SUBJECTS = {
     "The first dozen": "minutes iterations seed algo objectives conditions cells front_size "
     "batch_size episode_length policy_hidden export_size",
     "The run": "start_from checkpoint_seconds tensorboard descriptor emitters precision overlap",
-    "Episodes and scores": "scoring drift_cost overturn_margin fixed_start integrator scale_observations",
+    "Episodes and scores": "scoring drift_cost overturn_margin fixed_start integrator "
+    "scale_observations",
     "Mutation": "genetic_share iso_sigma line_sigma sigma_range gradient_steps policy_rate "
     "adaptive_shares",
     "Shares of a batch": "confirmation_share confirmation_episodes reevaluation_share es_share "
-    "es_sigma es_rate mirror_share rhythm_share injection_share exploration_share exploration_noise",
-    "TD3": "buffer_size replay_share critic_hidden critic_batch critic_steps critic_rate actor_rate "
-    "policy_noise noise_clip policy_delay target_rate discount n_step alive_bonus reward_scale "
-    "layer_norm action_penalty actor_averaging relabel_share",
+    "es_sigma es_rate mirror_share rhythm_share injection_share exploration_share "
+    "exploration_noise",
+    "TD3": "buffer_size replay_share critic_hidden critic_batch critic_steps critic_rate "
+    "actor_rate policy_noise noise_clip policy_delay target_rate discount n_step alive_bonus "
+    "reward_scale layer_norm action_penalty actor_averaging relabel_share",
     "Goals": "conditioning sprint_share gait_share sprint_price pace_price gait_weight gait_pace "
     "warm_up_speed speed_scale",
     "PPO": "ppo_share pilot_share ppo_robots ppo_rounds ppo_horizon ppo_noise ppo_entropy "

@@ -7,11 +7,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import ROOT, task_for, train_tiny
+from gymnasium.wrappers import TimeLimit
 
 import mocontrol
 from mocontrol.controllers.family import Family
 from mocontrol.controllers.network import Network, act
 from mocontrol.robots.custom import read_robot
+from mocontrol.runtime.environments import RobotEnv
+from mocontrol.runtime.trials import run_episodes
+from mocontrol.settings.schema import Settings
+from mocontrol.simulators.kernel.simd import SimdSimulator
+from mocontrol.training.build import build_scoring
+from mocontrol.training.piloting import family_of
+from mocontrol.verification.evidence import Evaluator
+from mocontrol.verification.trimming import trimmed
 
 DOG = ROOT / "examples/dog.toml"
 
@@ -35,6 +44,28 @@ def test_a_member_commands_itself_and_stands_as_the_pilot_does():
         action(pilot, [0, 0, 0], 0, 0), abs=1e-6
     )
     assert abs(action(styled, [1, 0, 0], 1, 0) - action(pilot, [1, 0, 0], 1, 0)).min() > 1e-3
+
+
+def test_a_trimmed_controller_follows_as_well_as_before_it_was_spoilt():
+    stored = mocontrol.load("bundled:dog").stored
+    scoring = build_scoring(Settings(), stored.robot, network=stored.network)
+    family, evaluator = family_of(scoring), Evaluator(scoring, SimdSimulator(scoring.task), 64)
+    good = stored.genotypes[[mocontrol.load("bundled:dog").pick().id]]
+    spoilt = family.trimmed(good, np.diag([0.7, 1.2, 1.0])[None], np.array([[0, 0.1, -0.2]]))
+    mended = trimmed(spoilt, evaluator).astype(np.float32)
+
+    def motion(genotype, command):
+        env, layers = (
+            RobotEnv(stored.robot, command=command),
+            stored.network.raw_layers(genotype[0]),
+        )
+        (trial,) = run_episodes(lambda seen: act(layers, seen), TimeLimit(env, 300), [0])
+        return np.array(trial.motion)
+
+    command = 0.8, 0.2, 0.4
+    assert abs(motion(spoilt, command) - command).min() > 0.1
+    assert motion(mended, command) == pytest.approx(command, abs=0.08)
+    assert motion(mended, None) == pytest.approx(motion(good, None), abs=0.03)
 
 
 def rows(run):
