@@ -37,7 +37,10 @@ def dataset(
     seed: options.Seed = "0",
     force: options.Force = False,
 ) -> None:
-    """Write a Minari dataset: of all within pick's limits, or of one if a weight is given."""
+    """Write episodes of many controllers as a Minari dataset.
+
+    They are all those within the limits given, or the one that a weight picks.
+    """
     from mocontrol.training.progress import Status
 
     from .display import progress_display

@@ -78,7 +78,7 @@ def _draw_map(axes: Any, stored: Stored) -> None:
     )
     title = "Gaits: share of time on the floor" if stored.describes_feet else "Cells"
     axes.set(title=title, xlim=(0, 1), ylim=(0, 1))
-    axes.set(xlabel=shapes.labels[0] or shapes.legend.replace(": ", ":\n"), ylabel=shapes.labels[1])
+    axes.set(xlabel=shapes.labels[0] or shapes.legend.replace(". ", ".\n"), ylabel=shapes.labels[1])
     if not shapes.labels[1]:
         axes.set_yticks([])
     if len(shapes.dots):

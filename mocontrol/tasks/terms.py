@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,6 +75,17 @@ class Term:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or getattr(self.function, "__name__", "term"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle looks a function up by its name, and under a decorated one's it finds a term."""
+        place = getattr(self.function, "__module__", ""), getattr(self.function, "__name__", "")
+        if isinstance(getattr(sys.modules.get(place[0]), place[1], None), Term):
+            return _decorated, (*place, self.name, self.peak)
+        return Term, (self.function, self.name, self.peak)
+
+
+def _decorated(module: str, function: str, name: str, peak: bool) -> Term:
+    return Term(getattr(importlib.import_module(module), function).function, name, peak)
 
 
 @Term

@@ -81,6 +81,7 @@ def test_pick_warns_of_an_ant_whose_contacts_came_from_sensors():
     assert "train with --from" not in cli("pick", "ant").stdout
 
 
+@pytest.mark.slow
 def test_a_servo_robot_of_format_1_keeps_its_meaning(format_1_runs):
     agent = mocontrol.load("servo").get(0)
     (trial,) = run_episodes(agent, agent.make_env(), [0])

@@ -86,7 +86,7 @@ def test_cell_hypervolumes_worked_example():
     np.testing.assert_allclose(top_speeds(contents), [2, -1, np.nan])
 
 
-@pytest.mark.parametrize(("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"front_left")])
+@pytest.mark.parametrize(("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"Dots are feet")])
 def test_static_plots(name, mark):
     cli("report", "ant", "--out", name)
     assert mark in Path(name).read_bytes()

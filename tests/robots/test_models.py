@@ -53,7 +53,7 @@ def load(model, keys="", foot='"pad"', files=()):
 
 
 def hold(robot, action, steps=100):
-    env = mocontrol.GaitInfo(Origin(robot, "simd", ()).make_env())
+    env = mocontrol.GaitInfo(Origin(robot, "simd", tuple(robot.feet)).make_env())
     env.reset(seed=0)
     for _ in range(steps):
         *_, fell, _, info = env.step(np.full(robot.actions, action))

@@ -36,7 +36,7 @@ def test_every_environment_id_gives_its_robot(name, simulator):
 )
 def test_the_environment_passes_the_checker_and_its_contacts_vary(name, simulator):
     robot = PAPER_ROBOTS[name]
-    env = gym.make(Origin(robot, simulator, ()).env_id)
+    env = gym.make(Origin(robot, simulator, tuple(robot.feet)).env_id)
     check_env(env.unwrapped, skip_render_check=True, skip_close_check=True)
     measured, rng, descriptors = mocontrol.GaitInfo(env), np.random.default_rng(0), []
     model, data = env.unwrapped.model, env.unwrapped.data

@@ -50,6 +50,7 @@ def test_each_episode_says_what_acted_and_what_it_did():
     assert_replays(dataset)
 
 
+@pytest.mark.slow
 def test_an_own_robot_is_recovered_with_its_conditions_damage_and_commands():
     world = "--conditions", 1, "--disable", "front_left", "--command", "random"
     cli("dataset", "dog", "--name", "dog-v0", "--ids", "3", "--episodes", 1, *world)

@@ -91,7 +91,8 @@ def test_stable_baselines_wrappers_and_workers():
 
 
 def crawler():
-    return Origin(read_robot(ROOT / "examples/crawler.toml"), "simd", ()).make_env()
+    robot = read_robot(ROOT / "examples/crawler.toml")
+    return Origin(robot, "simd", tuple(robot.feet)).make_env()
 
 
 @pytest.mark.parametrize("make", [lambda: gym.make("Ant-v5"), crawler])
@@ -123,4 +124,5 @@ def test_gymnasiums_checker_passes_and_no_figure_is_nan(make):
     check_env(env, skip_render_check=True)
     env.reset(seed=0)
     info = env.step(0 * env.action_space.sample())[4]
-    assert not any(np.isnan(value).any() for value in info.values())
+    figures = [*info.pop("objectives").values(), *info.values()]
+    assert not any(np.isnan(value).any() for value in figures)

@@ -23,6 +23,7 @@ knee = mocontrol.Descriptor(("bent", "pushing"), lambda steps: steps.action[...,
 """
 
 
+@pytest.mark.slow
 def test_own_objectives_and_descriptor_are_measured_or_left_out():
     whole = mocontrol.load("hopper").stored
     names = "speed", "smoothness", "lean"

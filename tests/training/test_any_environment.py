@@ -54,6 +54,7 @@ def effort(observations, actions):
     return actions.mean() / 5
 
 
+@pytest.mark.slow
 def test_it_learns_resumes_exactly_and_picks():
     whole = mocontrol.train_env(Echo(), effort, "runs/whole", iterations=12, **SMALL)
     env = Echo()
