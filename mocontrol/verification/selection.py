@@ -110,10 +110,7 @@ class Verification:
             spent = self.measured.count.sum()
             left = max(self.plan.expected_episodes(total) - spent, 0) / 2 + self.evaluator.batch
             done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + left)
-            self._report(
-                done,
-                f"measured {np.count_nonzero(self.measured.count)} controllers in {spent} episodes",
-            )
+            self._report(done, f"{self.evaluator.episodes} episodes so far")
 
     def _screen(self, candidates: np.ndarray) -> None:
         scoring, new = self.evaluator.scoring, candidates[candidates >= self._aimed_already]
