@@ -3,7 +3,8 @@
     python benchmarks/commands.py REPERTOIRE ...
 
 The miss is of each second's mean velocity, after a command's first second, in the model's own
-world. Robustness is over new worlds of the run's conditions, under random commands.
+world. Robustness is over new worlds of the run's conditions, under random commands. Swaps are to
+a random member, each going straight on at its own speed.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ COURSE = np.array(
 )
 """As shares of the robot's range."""
 
-SECONDS, LAPS, WORLDS = 3, 3, 100
+SECONDS, LAPS, WORLDS, SWAPS = 3, 3, 100, 150
 
 
 def misses(agent: mocontrol.Agent, seed: int) -> np.ndarray:
@@ -60,6 +61,19 @@ def robustness(repertoire: mocontrol.Repertoire, agent: mocontrol.Agent) -> floa
     return 1 - float(np.mean(episodes.fell | episodes.overturned))
 
 
+def falls_in_swaps(repertoire: mocontrol.Repertoire) -> int:
+    agents, falls = list(repertoire), 0
+    env = agents[0].make_env(max_episode_steps=-1)
+    observation, _ = env.reset(seed=0)
+    for chosen in np.random.default_rng(0).integers(len(agents), size=SWAPS):
+        for _ in range(round(2 / repertoire.stored.robot.step_seconds)):
+            observation, _, fell, _, _ = env.step(agents[chosen](observation))
+            if fell:
+                observation, falls = env.reset()[0], falls + 1
+                break
+    return falls
+
+
 def row(path: str) -> dict[str, str]:
     repertoire = mocontrol.load(path)
     agent, settings = repertoire.pick(0.5), repertoire.stored.training["settings"]
@@ -73,6 +87,7 @@ def row(path: str) -> dict[str, str]:
         "at its worst command": "{:.3f}, {:.3f}".format(*found.max(0)),
         "robustness": f"{robustness(repertoire, agent):.2f}",
         "as printed": f"{agent.robustness:.2f}",
+        f"falls in {SWAPS} swaps": str(falls_in_swaps(repertoire)),
     }
 
 
