@@ -90,7 +90,8 @@ def _sole(mj: mujoco.MjModel, limb: list[int], heights: np.ndarray, gap: float) 
         np.linalg.norm(data.geom_xpos - place, axis=1)
         for place in (data.geom_xpos[lowest], data.xpos[links[lowest]])
     )
-    level = heights <= heights[lowest] + gap / 4
+    _, _, softness, *_ = mj.geom_solimp[lowest]
+    level = heights <= heights[lowest] + max(gap / 4, softness)
     beside = (heights <= heights[lowest] + gap) & (to_lowest < to_joint)
     sole = [geom for geom in limb if links[geom] >= links[lowest] and (level | beside)[geom]]
     return sorted(sole, key=lambda geom: geom == lowest)

@@ -12,6 +12,9 @@ from mocontrol.robots.scene import HINGE
 FLAT_FOOTED = 4
 """Joints from which a leg can also keep its sole as it was."""
 
+STRAIGHT = 0.92
+"""Of the depth that a leg can reach. From there it has less room to stretch than a step needs."""
+
 
 class Limb:
     """A chain of links as it lies in `data`, out to the tip furthest from its last joint."""
@@ -59,7 +62,7 @@ class Stance:
 
     def is_straight(self) -> bool:
         """Whether its legs reach about as far down as they can, and so could hardly lift a foot."""
-        return bool(self.legs) and self._depth(self._pose) > 0.96 * self._deepest()
+        return bool(self.legs) and self._depth(self._pose) > STRAIGHT * self._deepest()
 
     def _depth(self, pose: np.ndarray) -> float:
         data = self._placed(pose)

@@ -11,6 +11,7 @@ from quadruped import guessed, key, stands, written
 
 import mocontrol
 from mocontrol.robots.model import Model
+from mocontrol.robots.poses import Stance
 from mocontrol.training.robot_file import draft
 
 STATURE = 2 * 0.18 * np.cos(0.7) + 0.02
@@ -84,6 +85,19 @@ def test_without_one_it_finds_a_pose_with_the_feet_under_the_hips(parts):
         data = Model(robot).posed()
         np.testing.assert_allclose(data.geom("lf").xpos, [0.2, 0.11, 0.02], atol=0.005)
         assert robot.stature == pytest.approx(0.75 * 0.36 + 0.02, abs=0.005)
+
+
+@pytest.mark.parametrize(("share", "straight"), [(0.94, True), (0.85, False)])
+def test_a_leg_that_is_nearly_straight_counts_as_straight(share, straight):
+    hip = float(np.arccos(share))
+    mj = mujoco.MjModel.from_xml_path(str(quadruped.model(keys=key(angles=(hip, -2 * hip)))))
+    assert Stance(mj, mj.key_qpos[0]).is_straight() == straight
+
+
+@pytest.mark.parametrize(("softness", "geoms"), [(0.001, 1), (0.03, 2)])
+def test_a_shin_that_a_soft_foot_can_sink_to_is_part_of_the_foot(softness, geoms):
+    robot = guessed(shin=0.162, foot=f'solimp=".9 .95 {softness}"').robot  # It is 0.024 m up.
+    assert [len(foot) for foot in robot.foot_geoms] == [geoms] * 4
 
 
 def test_it_lowers_a_robot_onto_the_floor():
