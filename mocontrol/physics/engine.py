@@ -145,7 +145,7 @@ class Engine:
         mujoco.mj_resetData(mj, data)
         data.qpos, data.qvel, data.act = start["qpos"], start["qvel"], start["act"]
         if self._field:
-            self._field.shape(start["ground"])
+            self._field.shape(mj, start["ground"])
             self._slope = start["ground"][:2] * [1, not model.robot.planar]
             move = np.r_[start["place"] - model.place(data.qpos), self._slope @ start["place"]]
             data.qpos += model.translation(move)

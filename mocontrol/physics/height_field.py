@@ -16,6 +16,8 @@ POINTS_TO_A_WAVE = 6
 REACH = 4.0
 """From the middle of the field to its edge, in statures, besides the robot's own reach."""
 
+_OF_THE_FLOOR = ("geom_type", "geom_dataid", "geom_size", "geom_rbound", "geom_aabb", "geom_pos")
+
 
 class HeightField:
     """`mj` is the model with such a field for its floor. The points are fixed in the world."""
@@ -35,14 +37,23 @@ class HeightField:
         # The geom will move, and these two take it for fixed.
         mj.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_MIDPHASE)
         mj.geom(robot.floor).sameframe = 0
+        self._level, self._uneven = model.mj, False
         self._ground, self._middle = np.zeros(0), np.full(2, np.inf)
 
-    def shape(self, ground: np.ndarray) -> None:
-        """`ground` is the field of that name."""
+    def shape(self, mj: mujoco.MjModel, ground: np.ndarray) -> None:
+        """Lay `ground`, the field of that name, in `mj`, which is a copy of `self.mj`.
+
+        Level ground is the model's own floor: a soft foot catches on a field, even a flat one.
+        """
         self._ground, self._middle = np.array(ground, float), np.full(2, np.inf)
+        self._uneven, floor = bool(self._ground[:3].any()), mj.geom(self._robot.floor).id
+        for name in _OF_THE_FLOOR:
+            getattr(mj, name)[floor] = getattr(self.mj if self._uneven else self._level, name)[
+                floor
+            ]
 
     def follow(self, mj: mujoco.MjModel, place: np.ndarray) -> None:
-        if abs(place - self._middle).max() < REACH * self._robot.stature / 2:
+        if not self._uneven or abs(place - self._middle).max() < REACH * self._robot.stature / 2:
             return
         self._middle = np.round(place / self._spacing) * self._spacing
         fields = {"ground": vector(self._ground), "place": vector(self._middle)}

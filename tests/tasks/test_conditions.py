@@ -13,7 +13,9 @@ from models import model_named, visited
 
 import mocontrol
 from mocontrol import Conditions
+from mocontrol.physics.engine import Engine
 from mocontrol.physics.ground import Ground
+from mocontrol.robots.model import Model
 from mocontrol.runtime.environments import RobotEnv
 from mocontrol.runtime.trials import run_episodes
 from mocontrol.simulators import choice
@@ -138,6 +140,19 @@ def test_mujocos_height_field_is_the_ground_wherever_the_robot_goes():
         assert heights[-1] == pytest.approx(level + ground.at(offset)[0], abs=0.002)
         heights[-1] -= ground.slope @ offset
     assert 0.02 < np.ptp(heights) < 0.04
+
+
+@pytest.mark.parametrize("name", ["dog", "hopper"])
+def test_a_level_episode_among_uneven_ones_is_on_the_models_own_floor(name):
+    model, ends = Model(mocontrol.load(name).stored.robot), []
+    start = {"qpos": model.pose, "qvel": 0, "act": 0, "place": model.place(model.pose)}
+    mixed, ctrl = Engine(model, ["ground"]), {"ctrl": np.full(model.mj.nu, 0.2)}
+    for engine, bumps in ((Engine(model), 0), (mixed, 0.03), (mixed, 0), (mixed, 0.03)):
+        engine.begin(start | {"ground": np.array([0, 0, bumps, 1, 2, 3])})
+        ends.append([engine.step(ctrl)[-1] for _ in range(30)][-1])
+    np.testing.assert_allclose(ends[2], ends[0], atol=1e-9)
+    np.testing.assert_array_equal(ends[3], ends[1])
+    assert abs(ends[1] - ends[0]).max() > 1e-3
 
 
 def test_on_a_slope_simd_equals_mujoco_with_a_tilted_floor():
