@@ -16,15 +16,21 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page):
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.mark.slow
+@each_page
+def test_its_examples_run(page):
     namespace = {}
     for block in blocks(page, "python"):
         exec(block, namespace)
     for line in "".join(blocks(page, "sh")).splitlines():
         assert cli(*shlex.split(line)[1:]).stdout
 
-    # Commands in `console` blocks take minutes, so they are parsed and not run.
+
+@each_page
+def test_its_commands_that_take_minutes_parse(page):
     commands = typer.main.get_command(app).commands
     for line in re.findall(
         r"(?:\$|&&) mocontrol ([^&\n]*)", "".join(blocks(page, "console")).replace("\\\n", "")
@@ -32,6 +38,9 @@ def test_a_page(page):
         name, *arguments = shlex.split(line, comments=True)
         commands[name].make_context(name, arguments)
 
+
+@each_page
+def test_its_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists()

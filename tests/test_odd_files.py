@@ -44,6 +44,7 @@ except mocontrol.InputError as error:
     assert "there are 4.0 GB" in refusal
 
 
+@pytest.mark.slow
 def test_a_cut_entry_of_the_compilation_cache_is_replaced(monkeypatch):
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
     monkeypatch.setenv("XDG_CACHE_HOME", str(Path.cwd()))

@@ -9,7 +9,6 @@ A controller that disappoints gives way to the next, until the leaders are all m
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import moocore
@@ -22,7 +21,7 @@ from mocontrol.robots import EPISODE_STEPS
 from mocontrol.verification.aiming import aimed
 from mocontrol.verification.candidates import coarse_first
 from mocontrol.verification.evidence import Evaluator, Evidence, Measures
-from mocontrol.verification.trials import Trials
+from mocontrol.verification.trials import Report, Trials
 from mocontrol.verification.trimming import trimmed
 
 MISHAP_RATE = 0.05
@@ -76,20 +75,17 @@ class Verification:
         centroids: np.ndarray,
         plan: Plan,
         *,
-        report: Callable[[float, str], None],
+        report: Report,
         aimed_already: int = 0,
     ) -> None:
-        """`genotypes` come most promising first. The first `aimed_already` stay as they are.
-
-        `report` gets the share done, and may raise.
-        """
+        """`genotypes` come most promising first. The first `aimed_already` stay as they are."""
         self.evaluator, self.centroids, self.plan = evaluator, centroids, plan
         self.genotypes = genotypes.copy()
         """As they are measured: aimed, once they are screened."""
         self.screened = Evidence(len(genotypes), evaluator.columns)
         self.measured = Evidence(len(genotypes), evaluator.columns)
         self.trials = Trials(evaluator, len(genotypes), plan.robust_episodes)
-        self._report, self._aimed_already = report, aimed_already
+        self._report, self._aimed_already, self._done = report, aimed_already, 0.0
         self._signs = np.array([objective.sign for objective in evaluator.scoring.objectives])
 
     def run(self) -> np.ndarray:
@@ -109,8 +105,12 @@ class Verification:
                 self._test(self.measured, queue[: self.evaluator.batch])
             spent = self.measured.count.sum()
             left = max(self.plan.expected_episodes(total) - spent, 0) / 2 + self.evaluator.batch
-            done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + left)
-            self._report(done, f"{self.evaluator.episodes} episodes so far")
+            self._done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + left)
+            self._report(self._done, f"{self.evaluator.episodes} episodes so far")
+
+    def report_the_rest(self, share: float, detail: str) -> None:
+        """Of the work that follows `run`."""
+        self._report(self._done + (1 - self._done) * share, detail)
 
     def _screen(self, candidates: np.ndarray) -> None:
         scoring, new = self.evaluator.scoring, candidates[candidates >= self._aimed_already]

@@ -6,6 +6,7 @@ Every controller meets the same worlds and commands, so that a few of them tell 
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +15,12 @@ import numpy as np
 from mocontrol.scoring.steering import allowed_misses
 from mocontrol.simulators import usable_cores
 from mocontrol.simulators.episodes import SEARCH_SEEDS
+from mocontrol.simulators.kernel.native import LANES
 from mocontrol.tasks.commands import Orders
 from mocontrol.verification.evidence import NOMINAL, Evaluator
+
+Report = Callable[[float, str], None]
+"""Gets the share done and a few words, and may raise."""
 
 FIRST_SEED = 5 * SEARCH_SEEDS
 
@@ -129,14 +134,14 @@ class Trials:
         )
 
     def figures(
-        self, genotypes: np.ndarray, kept: np.ndarray, front: np.ndarray
+        self, genotypes: np.ndarray, kept: np.ndarray, front: np.ndarray, report: Report
     ) -> list[dict[str, Any]]:
         """Fields of `Figures`, for each of the candidates `kept`. `front` are among those."""
         while self.vet(genotypes, front, kept):
             pass
         columns = {}
         if self._varied:
-            columns["robustness"] = self._robustness(genotypes, kept, np.isin(kept, front))
+            columns["robustness"] = self._robustness(genotypes, kept, np.isin(kept, front), report)
         if self._steered:
             totals = self._evaluator.episodes_from(
                 genotypes[kept], FIRST_SEED - 1 - kept, NOMINAL
@@ -152,7 +157,7 @@ class Trials:
         ]
 
     def _robustness(
-        self, genotypes: np.ndarray, kept: np.ndarray, on_the_front: np.ndarray
+        self, genotypes: np.ndarray, kept: np.ndarray, on_the_front: np.ndarray, report: Report
     ) -> np.ndarray:
         """Level and uneven ground are measured apart, and weighted."""
         if self._uneven in (0, 1):
@@ -161,8 +166,11 @@ class Trials:
             np.where(on_the_front, MORE_ON_THE_FRONT, 1) * self._episodes / UNEVEN_ONE_IN
         )
         rows = np.repeat(np.arange(len(kept)), counts.astype(int))
+        up, at_once = np.zeros(len(rows)), LANES * usable_cores()
         # Each has ground of its own: one hard world would otherwise count against them all.
-        up = self._stay_up(genotypes[kept[rows]], np.arange(len(rows)), uneven=True)
+        for turns in np.split(np.arange(len(rows)), range(at_once, len(rows), at_once)):
+            report(turns[0] / len(rows), f"{turns[0]} of {len(rows)} episodes on uneven ground")
+            up[turns] = self._stay_up(genotypes[kept[rows[turns]]], turns, uneven=True)
         return np.asarray(
             (1 - self._uneven) * _mean(self._up[kept])
             + self._uneven * np.bincount(rows, up) / counts

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -18,6 +17,7 @@ from mocontrol.verification.candidates import Candidate
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.hops import HopTrials
 from mocontrol.verification.selection import Plan, Verification
+from mocontrol.verification.trials import Report
 
 EPISODES_PER_ROUND = 8
 """Hops are tried for a round for each this many of `front_episodes`."""
@@ -43,7 +43,7 @@ def verify(
     physics: Choice,
     centroids: np.ndarray,
     plan: Plan,
-    report: Callable[[float, str], None],
+    report: Report,
 ) -> Verified:
     """Candidates that were verified before come first. `report` gets the share done."""
     evaluator = Evaluator(scoring, physics.simulator, physics.batch)
@@ -90,7 +90,9 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
     cells = nearest_cell(mean.descriptor, verification.centroids)
     front = pareto_front(np.c_[mean.speed, -mean.energy])
     strides = list(evaluator.strides(verification.genotypes[kept]))
-    tried = verification.trials.figures(verification.genotypes, kept, kept[front])
+    tried = verification.trials.figures(
+        verification.genotypes, kept, kept[front], verification.report_the_rest
+    )
     names = [objective.name for objective in evaluator.scoring.objectives]
     return [
         Figures(

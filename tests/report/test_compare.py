@@ -42,6 +42,7 @@ def fake_run(tiny_run, algo, seed, slope, **settings):
     (path / "metrics.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
 
 
+@pytest.mark.slow
 def test_the_table_of_a_known_comparison(tiny_run):
     for seed in range(7):
         fake_run(tiny_run, "mome-pgx", seed, 40 + 2 * seed)

@@ -17,6 +17,8 @@ from mocontrol.repertoire import store
 from mocontrol.report.page import explorer_page
 from mocontrol.robots.model import Model
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "it's <img src=x onerror=alert(1)> <!--<script> @SCRIPT@ $HOME"
 
 DESKTOP = {"viewport": {"width": 1366, "height": 768}}
@@ -80,9 +82,7 @@ def part_of(robot, part, folder):
     return mocontrol.load(Path(folder))
 
 
-@pytest.mark.parametrize(
-    "device", [pytest.param(DESKTOP, marks=pytest.mark.slow), PHONE], ids=["desktop", "phone"]
-)
+@pytest.mark.parametrize("device", [DESKTOP, PHONE], ids=["desktop", "phone"])
 def test_a_click_on_a_cell_and_then_on_a_point_gives_that_controller(visit, walker, device):
     repertoire, page = mocontrol.load("walker2d"), visit(walker, device)
     press = page.touchscreen.tap if device is PHONE else page.mouse.click
@@ -114,7 +114,6 @@ def test_a_click_on_a_grey_point_gives_it_too(visit, walker):
     assert id
 
 
-@pytest.mark.slow
 def test_a_controller_that_its_own_cell_beats_is_picked_by_its_id(visit):
     whole = mocontrol.load("hopper").stored
     figures = (3, 1), (2, 0.9), (1.8, 0.95), (1, 0.1)
@@ -208,7 +207,6 @@ def test_the_clip_plays_pauses_and_slows(visit, walker):
     )
 
 
-@pytest.mark.slow
 def test_a_name_stays_text_and_robustness_is_offered_where_it_was_measured(visit):
     repertoire = part_of("dog", slice(None, None, 4), AWKWARD)
     for log in ("metrics.csv", "timing.csv"):

@@ -136,6 +136,7 @@ def practise(emitter, state, members, iterations):
     return state, emitter.ask(KEY, state, parents, 12).solutions
 
 
+@pytest.mark.slow
 def test_ppo_learns_the_best_action_for_each_goal():
     emitter, nobody = on_policy(), solutions([[0, 0]], [0], False, NETWORK.genes)
     _, offspring = practise(emitter, emitter.init(KEY), nobody, 100)

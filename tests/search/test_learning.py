@@ -139,6 +139,7 @@ def test_gradient_mutation_improves_the_objective_it_was_given():
         assert max(after) < min(0.12, before / 2)
 
 
+@pytest.mark.slow
 def test_a_conditioned_actor_finds_each_preferences_optimum():
     td3, _, state, _, _, observation = two_bandits(Preferences(2, 0.0))
     for weight in (0.1, 0.5, 0.9):

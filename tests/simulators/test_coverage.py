@@ -69,6 +69,7 @@ def test_the_four_robots_are_covered_with_nothing_left_out():
         assert isinstance(chosen.simulator, SimdSimulator) and not chosen.notes
 
 
+@pytest.mark.slow
 def test_humanoid_is_searched_on_simd_and_verified_by_its_own_solver():
     searching = choice.for_search("simd", task_for(ROBOTS["humanoid"]))
     verifying = choice.for_deployment("simd", task_for(ROBOTS["humanoid"]))

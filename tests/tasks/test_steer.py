@@ -80,6 +80,7 @@ def test_it_follows_commands_stands_and_goes_on_at_its_own_speed(dog, weight):
     assert abs(velocities[150:]).max() < 0.1 and len(env.unwrapped.data.contact) == 4
 
 
+@pytest.mark.slow
 def test_the_error_is_of_each_seconds_mean_after_a_commands_first(dog):
     agent, env, misses = dog.pick(0.5), dog.make_env(command="random"), []
     observation = env.step(agent(env.reset(seed=3)[0]))[0]
@@ -107,6 +108,7 @@ def test_an_agent_and_its_onnx_file_limit_a_command(dog):
     np.testing.assert_allclose(found[0][0], agent(tame), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_members_swap_at_once_and_a_tracker_commands_its_speed(dog):
     env, rng = dog.make_env(), np.random.default_rng(0)
     observation, agent = env.reset(seed=0)[0], pickle.loads(pickle.dumps(dog.switching()))
@@ -120,6 +122,7 @@ def test_members_swap_at_once_and_a_tracker_commands_its_speed(dog):
         assert velocities[100:, 0].mean() == pytest.approx(tracker.target_speed, abs=0.12)
 
 
+@pytest.mark.slow
 def test_run_takes_a_command_and_pick_a_least_robustness(dog):
     ran = cli("run", "dog", "--command", "-0.4, 0, 0.6", "--episodes", 1, "--json").stdout
     assert json.loads(ran)["motion"] == pytest.approx([-0.4, 0, 0.6], abs=0.1)

@@ -24,6 +24,8 @@ from mocontrol.training import logs
 from mocontrol.training.engine import Engine
 from mocontrol.verification import audit
 
+pytestmark = pytest.mark.slow
+
 owner, name = {target}
 original, calls = getattr(owner, name), []
 
@@ -74,7 +76,6 @@ def assert_same(run, unbroken, exported_once=True):
     assert [path.name for path in Path(run, "checkpoints").glob("[0.]*")] == ["000000004"]
 
 
-@pytest.mark.slow
 def test_sigkill_before_and_during_checkpoints_and_during_export(unbroken):
     moments = [
         {"target": "logs.Logs, 'append'", "when": "True"},
@@ -91,7 +92,6 @@ def test_sigkill_before_and_during_checkpoints_and_during_export(unbroken):
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-@pytest.mark.slow
 def test_a_signal_saves_and_prints_how_to_go_on(name, unbroken):
     result = sabotaged(
         *flags(**GENETIC), **THIRD_ROW, action=f"os.kill(os.getpid(), signal.{name})"
@@ -105,7 +105,6 @@ def test_a_signal_saves_and_prints_how_to_go_on(name, unbroken):
     assert_same("my run", unbroken, exported_once=name != "SIGINT")
 
 
-@pytest.mark.slow
 def test_a_failed_write_is_explained_and_loses_only_the_last_interval(unbroken):
     limit = "resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, 2_000))"
     result = sabotaged(*flags(**GENETIC, checkpoint_seconds=0), **THIRD_ROW, action=limit)
@@ -115,7 +114,6 @@ def test_a_failed_write_is_explained_and_loses_only_the_last_interval(unbroken):
     assert_same("my run", unbroken)
 
 
-@pytest.mark.slow
 def test_extending_a_finished_run_equals_a_longer_run(unbroken):
     train_tiny("hopper", None, algo="mome", iterations=2)
     (run,) = Path("runs").iterdir()
@@ -144,7 +142,6 @@ def test_a_signal_does_not_wait_for_work_that_cannot_be_interrupted(target):
     assert time.time() - float(result.stdout) < 90  # It did not sit out the sleep.
 
 
-@pytest.mark.slow
 def test_a_kill_while_pruning_leaves_a_run_that_resumes(unbroken):
     pruning = "str(arguments[0]).endswith('.draft') and os.path.exists(arguments[0] / 'state')"
     plan = {"target": "shutil, 'rmtree'", "when": pruning, "action": KILL}
@@ -154,7 +151,6 @@ def test_a_kill_while_pruning_leaves_a_run_that_resumes(unbroken):
     assert_same("my run", unbroken)
 
 
-@pytest.mark.slow
 def test_a_damaged_newest_checkpoint_gives_way_to_the_one_before(unbroken):
     moment = {"target": "logs.Logs, 'append'", "when": "len(calls) == 4"}
     sabotaged(*flags(**GENETIC, checkpoint_seconds=0), **moment, action=KILL)
@@ -164,7 +160,6 @@ def test_a_damaged_newest_checkpoint_gives_way_to_the_one_before(unbroken):
     assert_same("my run", unbroken)
 
 
-@pytest.mark.slow
 def test_a_full_disk_under_tensorboard_is_an_error_and_no_hang():
     limit = "resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600))"
     result = sabotaged(*flags(**GENETIC, tensorboard=True), **THIRD_ROW, action=limit)

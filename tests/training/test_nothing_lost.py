@@ -60,6 +60,7 @@ def test_the_members_of_an_earlier_export_compete_with_the_new():
     assert extended.pick(1).figures.emitter == good.rows[0].emitter
 
 
+@pytest.mark.slow
 def test_finish_verifies_a_finished_run_again():
     first = train_tiny("hopper", "run", **CARRIED).stored
     thin = replace(first, rows=[replace(first.rows[-1], id=0, episodes=2)], hops=None)
@@ -102,6 +103,7 @@ def test_a_stored_controller_that_failed_its_audit_is_not_offered():
         loaded.get(0)
 
 
+@pytest.mark.slow
 def test_a_run_in_which_nothing_walks_says_so():
     printed = cli("train", "hopper", "--out", "r", *flags(**TINY | {"algo": "mome"})).stdout
     assert printed.startswith("Nothing walks yet") and "mocontrol pick" not in printed

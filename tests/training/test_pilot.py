@@ -46,6 +46,7 @@ def test_a_member_commands_itself_and_stands_as_the_pilot_does():
     assert abs(action(styled, [1, 0, 0], 1, 0) - action(pilot, [1, 0, 0], 1, 0)).min() > 1e-3
 
 
+@pytest.mark.slow
 def test_a_trimmed_controller_follows_as_well_as_before_it_was_spoilt():
     stored = mocontrol.load("bundled:dog").stored
     scoring = build_scoring(Settings(), stored.robot, network=stored.network)
