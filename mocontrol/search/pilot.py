@@ -24,6 +24,12 @@ FADING = (0.5, 0.7)
 FADED_BY = 0.4
 """Factors for its noise: at full strictness or by that maturity, and again at the end."""
 
+TIMID_FROM, TIMID_FALLS = 0.2, 0.002
+"""A pilot is timid if it does not cope by that maturity, though it has fewer falls a step."""
+
+BOLDEST, NOISE_STEP = 2.0, 0.006
+"""The largest factor for a timid pilot's noise, and the share by which a round changes that."""
+
 _NO_GOAL: Any = np.zeros((1, 0), np.float32)
 
 
@@ -160,21 +166,15 @@ class Pilot:
         )
 
     def improve(
-        self, ppo: PpoState, samples: Samples, strictness: jax.Array, maturity: jax.Array
+        self, learning: Learning, samples: Samples, maturity: jax.Array
     ) -> tuple[PpoState, jax.Array]:
-        """Its steps shrink toward the end, and its noise fades by rule.
-
-        Were the noise learnt, each robot would need a bonus of its own for keeping it up.
-        """
+        """Its steps shrink toward the end."""
         haste = jnp.minimum(1, 1.5 * (1.02 - maturity))
-        ppo, divergence = self.ppo.improve(ppo, samples, _NO_GOAL)
+        ppo, divergence = self.ppo.improve(learning.ppo, samples, _NO_GOAL)
         ppo = ppo._replace(
             rate=next_rate(ppo.rate, divergence / (self.ppo.settings.divergence * haste))
         )
-        skill = (strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS)
-        fading = jnp.clip(maturity / FADED_BY, skill, 1) * np.log(FADING[0])
-        fading += (1 - haste) * np.log(FADING[1])
-        spread = jnp.full_like(ppo.policy["spread"], fading)
+        spread = _spread(learning, maturity, haste)
         return ppo._replace(policy=ppo.policy | {"spread": spread}), divergence
 
     def fit(self, ppo: PpoState, samples: Samples) -> PpoState:
@@ -208,3 +208,17 @@ class Pilot:
         return Robots(
             states, fell | jax.random.bernoulli(key, self.steps / self.episode_length, fell.shape)
         )
+
+
+def _spread(learning: Learning, maturity: jax.Array, haste: jax.Array) -> jax.Array:
+    """The log of a factor for its noise, which fades as it gains skill.
+
+    Were that learnt, each robot would need a bonus of its own for keeping it up. It grows while the
+    pilot is timid: with too little, soft servos never lift a heavy robot's feet.
+    """
+    skill = (learning.strictness - LEAST_STRICTNESS) / (1 - LEAST_STRICTNESS)
+    faded = jnp.clip(maturity / FADED_BY, skill, 1) * np.log(FADING[0])
+    faded += (1 - haste) * np.log(FADING[1])
+    timid = (skill < 0.05) & (learning.report.falls < TIMID_FALLS)
+    stepped = learning.ppo.policy["spread"] + jnp.where(timid, NOISE_STEP, -NOISE_STEP)
+    return jnp.where(maturity > TIMID_FROM, jnp.clip(stepped, faded, np.log(BOLDEST)), faded)

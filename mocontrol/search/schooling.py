@@ -42,9 +42,7 @@ class Schooling:
             robots = self._going_on(keys.add, states, lesson.fell)
             samples, explained = self._samples(keys.learn, learning.ppo.value, lesson, densities)
             # The actor and the critic each learn on a core of their own.
-            improving = beside(
-                self._improve, learning.ppo, samples, learning.strictness, np.float32(maturity)
-            )
+            improving = beside(self._improve, learning, samples, np.float32(maturity))
             fitting = beside(self._fit, learning.ppo, samples)
             (improved, kl), fitted = improving.result(), fitting.result()
             learning = self._learnt(learning, improved, fitted, lesson, kl, explained)

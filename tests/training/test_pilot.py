@@ -15,6 +15,8 @@ from mocontrol.controllers.network import Network, act
 from mocontrol.robots.custom import read_robot
 from mocontrol.runtime.environments import RobotEnv
 from mocontrol.runtime.trials import run_episodes
+from mocontrol.search.pilot import Learning, Report, _spread
+from mocontrol.search.ppo import PpoState
 from mocontrol.settings.schema import Settings
 from mocontrol.simulators.kernel.simd import SimdSimulator
 from mocontrol.training.build import build_scoring
@@ -105,3 +107,12 @@ def test_a_run_from_a_repertoire_has_its_pilot_and_exports_only_what_follows():
     assert again.stored.training["verification"]["trials_passed"]
     assert max(row.command_error for row in again.stored.rows) < 0.06 * (9.81 * 0.303) ** 0.5
     assert float(rows("run")[-1]["best_speed"]) > 1.5
+
+
+@pytest.mark.parametrize(
+    ("strictness", "falls", "grows"), [(0.2, 0.0, True), (0.2, 0.01, False), (0.6, 0.0, False)]
+)
+def test_noise_grows_only_for_a_pilot_that_neither_copes_nor_falls(strictness, falls, grows):
+    ppo = PpoState(*[None] * len(PpoState._fields))._replace(policy={"spread": np.zeros(1)})
+    learning = Learning(ppo, None, strictness, Report(0, falls, 0, 0, strictness))
+    assert (_spread(learning, 0.5, 1.0)[0] > 0) == grows
