@@ -15,6 +15,8 @@ from conftest import TINY, cli, flags, train_tiny
 
 import mocontrol
 
+pytestmark = pytest.mark.slow
+
 SABOTAGE = """
 import ctypes, os, resource, shutil, signal, sys, time
 from mocontrol.cli.app import main
@@ -23,8 +25,6 @@ from mocontrol.simulators.kernel.simd import SimdSimulator
 from mocontrol.training import logs
 from mocontrol.training.engine import Engine
 from mocontrol.verification import audit
-
-pytestmark = pytest.mark.slow
 
 owner, name = {target}
 original, calls = getattr(owner, name), []
