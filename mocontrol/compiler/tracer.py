@@ -24,7 +24,7 @@ _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 class Trace:
     """A function being written. It takes a scratch buffer, and then its own arguments."""
 
-    def __init__(self, name: str, arguments: list[type], width: int) -> None:
+    def __init__(self, name: str, arguments: list[type], width: int, barrier: str) -> None:
         self.name, self.width, self.module = name, width, ir.Module()
         kinds = [Pointer, *arguments]
         signature = ir.FunctionType(ir.VoidType(), [kind.llvm_type for kind in kinds])  # type: ignore[attr-defined]
@@ -36,7 +36,7 @@ class Trace:
         self.scratch, *self.arguments = (
             kind(value) for kind, value in zip(kinds, function.args, strict=True)
         )
-        self.scratch_floats = 0
+        self.scratch_floats, self.barrier = 0, barrier
         self.tables: dict[bytes, ir.GlobalVariable] = {}
         self._constants: dict[tuple[float, int], ir.Value] = {}
 
@@ -50,9 +50,12 @@ class Trace:
 _trace: ContextVar[Trace] = ContextVar("trace")
 
 
-def trace(body: Callable[..., None], arguments: list[type], width: int) -> Trace:
-    """Write `body` as a function of `Pointer`s and `Int`s, with `width` lanes."""
-    written = Trace(body.__name__, arguments, width)
+def trace(body: Callable[..., None], arguments: list[type], width: int, barrier: str = "") -> Trace:
+    """Write `body` as a function of `Pointer`s and `Int`s, with `width` lanes.
+
+    `barrier` is the instruction for `keep_together`.
+    """
+    written = Trace(body.__name__, arguments, width, barrier)
     token = _trace.set(written)
     try:
         body(*written.arguments)
@@ -68,6 +71,16 @@ def lane_count() -> int:
 
 def builder() -> ir.IRBuilder:
     return _trace.get().builder
+
+
+def keep_together() -> None:
+    """On a GPU, wait for the neighbouring threads. So it may not be inside a branch.
+
+    A step's instructions overflow the GPU's caches, and fetching them is most of its time. Threads
+    that are at the same place share the fetch.
+    """
+    if barrier := _trace.get().barrier:
+        builder().asm(ir.FunctionType(ir.VoidType(), []), barrier, "", [], side_effect=True)
 
 
 def _vectors(*numbers: Number) -> list[ir.Value]:

@@ -19,8 +19,8 @@ from mocontrol.compiler.tracer import (
     scratch,
 )
 
-REGISTERS = 8
-"""Sums that are built up side by side, so that none waits for its last addition."""
+REGISTERS, FEWEST_SUMS = 8, 32
+"""Of sums that are built up side by side, so that none waits for its last addition or weight."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,11 @@ def evaluate_network(
 ) -> None:
     """The last layer's values before tanh. `inputs` and `outputs` have one number to a row."""
     width, stride = lane_count(), lane_count()
+    at_once = max(REGISTERS * width, FEWEST_SUMS)
     for depth, (fan_in, units) in enumerate(pairwise(sizes), 2):
         result = scratch(-(-units // width))
-        for first in range(0, units, REGISTERS * width):
-            count = min(REGISTERS * width, units - first)
+        for first in range(0, units, at_once):
+            count = min(at_once, units - first)
             sums = _weighted_sums(genotype + first, (fan_in, units), count, inputs, stride)
             (result + first).store(sums if depth == len(sizes) else maximum(0.0, sums))
         genotype, inputs, stride = genotype + (fan_in + 1) * units, result, 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mocontrol.compiler.numbers import Number, Vector
+from mocontrol.compiler.tracer import keep_together
 from mocontrol.physics import constraints, dynamics, solver
 from mocontrol.physics.actuation import Actuation, State
 from mocontrol.physics.collision import collide
@@ -32,6 +33,7 @@ class Forward:
 def forward(
     tree: Tree, pairs: list[Pair], world: World, state: State, ctrl: Vector, guess: Vector
 ) -> Forward:
+    keep_together()
     mj, kinematics = tree.mj, Kinematics(tree, state.qpos, state.qvel)
     qpos, qvel = state.qpos, kinematics.qvel
 
@@ -48,5 +50,6 @@ def forward(
         for each in collisions.contacts
     ]
 
+    keep_together()
     qacc = solver.solve(mass, force, rows, guess, tolerance=mj.stat.meaninertia * ACCURACY**2)
     return Forward(kinematics, mass, actuation, collisions.on_floor, qacc)

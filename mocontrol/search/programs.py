@@ -22,7 +22,9 @@ Effort = Literal["once", "light", "heavy"]
 
 
 def _compiler_options(effort: Effort) -> dict[str, Any]:
-    """On a CPU, XLA compiles thousands of small kernels, which gain little from its best effort."""
+    """XLA compiles thousands of small kernels, which gain little from its best effort."""
+    if jax.default_backend() == "gpu":
+        return {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
     if jax.default_backend() != "cpu" or jax.config.values["jax_disable_most_optimizations"]:
         return {}
     options = {"xla_backend_optimization_level": 0 if effort == "once" else 1}

@@ -269,10 +269,13 @@ PRESETS: dict[str, Values] = {
     },
     "quick": {},
     "gpu": {
+        "minutes": 5.0,
+        "front_size": 16,
+        "candidates": 1400,
         # Practice is on short stretches, so several rounds end beside one batch of episodes.
         "ppo_rounds": 4,
         "reevaluation_share": 0.01,
-        "buffer_size": 2_000_000,
+        "replay_share": 0.02,
         "critic_steps": 100,
     },
     "full": {
@@ -355,9 +358,12 @@ def reserve_within(minutes: float, robot: Robot, values: Values) -> Values:
 
 
 def _filling(multiprocessors: int) -> Values:
-    """A multiprocessor runs four warps of 32 threads at a time. A fifth is for practice."""
+    """Half the multiprocessors get four warps of 32 episodes, and the others two of practice.
+
+    More would make each step slower, and the search needs iterations more than it needs episodes.
+    """
     filled = min(multiprocessors, MOST_MULTIPROCESSORS)
-    return {"batch_size": 4 * 32 * filled, "ppo_robots": 32 * filled}
+    return {"batch_size": 64 * filled, "ppo_robots": 32 * filled}
 
 
 def preset_values(preset: str, robot: Robot, algo: str, multiprocessors: int) -> Values:

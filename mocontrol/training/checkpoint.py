@@ -20,7 +20,7 @@ from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.settings.upgrades import upgraded
 from mocontrol.tasks.stored import described_task, with_task
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 KEEP = 2
 
 _INDEX = "checkpoint.json"

@@ -82,8 +82,9 @@ class Parts:
         mutated = batch - sum(episodes for _, episodes in actors + others)
         if s.rhythm_share and mutated > rhythm.FEWEST_OFFSPRING:
             count = max(int(s.rhythm_share * batch), rhythm.FEWEST_OFFSPRING)
-            others.append((self._rhythm(), min(count, mutated - 1)))
-            mutated -= others[-1][1]
+            count = min(count, mutated - 1)
+            others.append((self._rhythm(count), count))
+            mutated -= count
         gradients = self._gradients()
         each = int(mutated * (1 - s.genetic_share) + 1e-6) // max(len(gradients), 1)
         return [
@@ -194,13 +195,14 @@ class Parts:
             turns=s.ppo_rounds,
         )
 
-    def _rhythm(self) -> Emitter:
+    def _rhythm(self, offspring: int) -> Emitter:
         family = Oscillators(self.scoring.task, self.scoring.network)
         return rhythm.RhythmEmitter(
             first=family.trot,
             genotype=partial(family.genotype, xp=jnp),
             centroids=self.centroids,
             least_speed=1.06 * WALKING_SPEED * self.scoring.duration,
+            offspring=offspring,
         )
 
 

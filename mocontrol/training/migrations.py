@@ -8,16 +8,33 @@ import numpy as np
 from mocontrol.controllers.oscillators import Oscillators
 from mocontrol.scoring.scores import Scoring
 from mocontrol.search.emitters.gradient import GradientEmitter
-from mocontrol.search.emitters.rhythm import CLIMB, FIRST_CLIMB, UNKNOWN
+from mocontrol.search.emitters.rhythm import CLIMB, FIRST_CLIMB, UNKNOWN, RhythmEmitter
 from mocontrol.search.phases import ORIGINS, Search
 from mocontrol.training.checkpoint import Checkpoint, array_name
 
 
 def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     """For `Checkpoint.state`."""
-    if saved.version > 2:
-        return {}
-    return _practice_anew(search) | ({} if saved.version > 1 else _from_format_1(saved, search))
+    arrays = _from_format_1(saved, search) if saved.version < 2 else {}
+    if saved.version < 3:
+        arrays |= _practice_anew(search)
+    if saved.version < 4:
+        arrays |= _climbers(saved, search, arrays)
+    return arrays
+
+
+def _climbers(
+    saved: Checkpoint, search: Search, migrated: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Before format 4 the search for rhythms had one climber. All go on from where it was."""
+    arrays = {}
+    for emitter in search.emitters:
+        if isinstance(emitter, RhythmEmitter):
+            for field, shape in (("mean", emitter.first.shape), ("cell", ())):
+                name = f"emitters-rhythm-{field}"
+                one = migrated[name] if name in migrated else saved.array(name, shape)
+                arrays[name] = np.broadcast_to(one, (emitter.climbers, *shape))
+    return arrays
 
 
 def _practice_anew(search: Search) -> dict[str, np.ndarray]:

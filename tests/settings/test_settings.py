@@ -99,10 +99,10 @@ def test_the_papers_nine_are_composed_fairly(algo, container, crowding, directio
 def test_defaults_follow_the_device():
     on_cpu, on_gpu = (resolve(ANT, {}, accelerator=found) for found in (False, True))
     assert (on_cpu.preset, on_gpu.preset) == ("quick", "gpu")
-    for each in (on_cpu, on_gpu):
-        assert (each.simulator, each.minutes, each.algo) == ("auto", 10, "mome-pgx")
+    for each, minutes in ((on_cpu, 10), (on_gpu, 5)):
+        assert (each.simulator, each.minutes, each.algo) == ("auto", minutes, "mome-pgx")
     h100 = resolve(ANT, {}, accelerator=True, multiprocessors=132)
-    assert (h100.batch_size, h100.ppo_robots) == (132 * 128, 132 * 32)
+    assert (h100.batch_size, h100.ppo_robots) == (132 * 64, 132 * 32)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import gymnasium as gym
+import jax
 import numpy as np
 import pytest
 from conftest import task_for, train_tiny
@@ -12,7 +13,8 @@ from mocontrol.controllers.network import Network, act
 from mocontrol.controllers.oscillators import FREQUENCY, Oscillators
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.model import load_spec
-from mocontrol.search.emitters.rhythm import distances_outside
+from mocontrol.search.container import Solutions
+from mocontrol.search.emitters.rhythm import CLIMB, FIRST_CLIMB, RhythmEmitter, distances_outside
 from mocontrol.training import checkpoint
 from mocontrol.training.request import Request
 
@@ -84,6 +86,31 @@ def test_distances_to_the_walls_of_cells():
     for point in rng.random((50, 4)):
         inside = np.flatnonzero(distances_outside(point, centroids) < 0)
         assert inside.tolist() == [np.linalg.norm(centroids - point, axis=1).argmin()]
+
+
+def test_a_large_batch_climbs_towards_several_cells_at_once():
+    """Here a gait's descriptor is its first two parameters, so every cell can be reached."""
+    centroids = np.array([(x, y) for x in (0.15, 0.38, 0.62, 0.85) for y in (0.25, 0.75)])
+    emitter = RhythmEmitter(
+        first=np.array([0.5, 0.5, 1]),
+        genotype=lambda gait: gait,
+        centroids=centroids,
+        least_speed=1,
+        offspring=203,
+    )
+    blank = Solutions.empty(203, genes=3, objectives=1, dimensions=2)
+
+    @jax.jit
+    def generation(state):
+        gaits = emitter.ask(None, state, None, 203)
+        evaluated = blank._replace(scores=blank.scores + 1, descriptors=gaits[:, :2])
+        return emitter.tell(state, evaluated, blank.valid)
+
+    state = emitter.init(jax.random.PRNGKey(0))
+    for _ in range(FIRST_CLIMB + 2 * CLIMB):
+        state = generation(state)
+    reached = np.linalg.norm(state.nearest[:, None, :2] - centroids, axis=-1).argmin(1)
+    assert emitter.climbers == 4 and reached.tolist() == list(range(8))
 
 
 @pytest.mark.slow

@@ -14,6 +14,9 @@ from mocontrol.errors import DeviceError, first_line, require
 WARP = 32
 """Threads that share an instruction."""
 
+LARGEST_BLOCK = 256
+"""So many threads, of 255 registers each, fill a multiprocessor."""
+
 
 class Gpu:
     """The GPU that CUDA and JAX both know as `ordinal`.
@@ -44,8 +47,8 @@ class Gpu:
         addresses = (values.ctypes.data + values.itemsize * np.arange(len(values))).astype(
             np.uint64
         )
-        # A warp takes every branch that any of its threads takes, so a small batch is spread thin.
-        block = min(-(-threads // self._multiprocessors), WARP)
+        # JAX's kernels cannot start on a multiprocessor that runs this one, so half are left free.
+        block = min(-(-2 * threads // self._multiprocessors), LARGEST_BLOCK)
         shape = -(-threads // block), 1, 1, block, 1, 1
         with self._current():
             stream = self._call("cuStreamCreate", self._api.CUstream_flags.CU_STREAM_NON_BLOCKING)

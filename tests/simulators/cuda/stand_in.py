@@ -80,7 +80,7 @@ class Driver:
         source = _sources[image[:-1]]
         if source not in _engines:
             machine = Target.host().machine()
-            module = optimised(source.replace("ptx_kernel ", ""), machine)
+            module = optimised(source.replace("ptx_kernel ", "").replace(ptx.BARRIER, ""), machine)
             _engines[source] = llvm.create_mcjit_compiler(module, machine)
             _engines[source].finalize_object()
         return self._stack()[-1], _engines[source], image.count(b"\t.param .u64")

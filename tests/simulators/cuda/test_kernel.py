@@ -114,8 +114,8 @@ def test_every_argument_reaches_the_kernel(driver, before_tanh, on_the_device):
     assert np.flatnonzero(ours.diverged).tolist() == [66, 67] and ours.fell[68:].all()
 
 
-@pytest.mark.parametrize(("episodes", "blocks", "threads"), [(1, 1, 1), (9, 3, 3), (300, 10, 32)])
-def test_a_batch_is_one_launch_spread_over_the_card(driver, episodes, blocks, threads):
+@pytest.mark.parametrize(("episodes", "blocks", "threads"), [(1, 1, 1), (9, 2, 5), (600, 3, 256)])
+def test_a_batch_is_one_launch_that_leaves_half_the_card_free(driver, episodes, blocks, threads):
     task, network, genotypes = controllers("hopper")
     request = Request(genotypes[:1], task.starts(range(episodes)), 2)
     found = CudaSimulator(task, network, jax.devices()).run(network, request)
