@@ -50,6 +50,7 @@ def pick(
     max_energy: Any = None,
     max_fall_rate: Any = None,
     min_robustness: Any = None,
+    among: list[Figures] | None = None,
 ) -> Choice:
     """See `mocontrol.Repertoire.pick`. Arguments may be numbers or the text of a command line."""
     preference = _preference(contents, speed_weight, weights)
@@ -59,7 +60,7 @@ def pick(
         else checked_descriptor(contents.descriptor, descriptor, contents.robot.name)
     )
     rows = eligible(
-        _robust(contents.offered, min_robustness),
+        _robust(contents.offered if among is None else among, min_robustness),
         -np.inf if min_speed is None else number(min_speed, "The minimum speed"),
         np.inf if max_energy is None else number(max_energy, "The maximum energy", 0),
         DEFAULT_MAX_FALL_RATE

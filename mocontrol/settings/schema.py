@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.simulators import AUTO, ON_THE_HOST
 
-SHARES = ("injection_share", "exploration_share", "reevaluation_share")
-EXTRA_SOURCES = ("ppo_share", "expert_share", "es_share", "mirror_share", "rhythm_share")
+SHARES = ("injection_share", "reevaluation_share")
+EXTRA_SOURCES = ("ppo_share", "es_share", "mirror_share", "rhythm_share")
 """The shares of the emitters that no baseline gets."""
 
 LATER_SHARES = ("confirmation_share", *EXTRA_SOURCES)
@@ -65,6 +65,9 @@ class Settings(BaseModel):
         None,
         "The worlds to train in, and to measure robustness in: a level such as `0.5`, "
         "`payload=0:4,friction=0.5`, a table, or a `Conditions`.",
+    )
+    breed_in_conditions: bool = _setting(
+        True, "Whether the whole search is in those worlds, or only the pilot's changes of pace."
     )
     scoring: Literal["paper", "deployment"] = _setting(
         "paper",
@@ -135,9 +138,6 @@ class Settings(BaseModel):
     injection_share: float = _acceleration(
         0.0, "Share of the batch that is the actor at random goals.", ge=0, lt=1
     )
-    exploration_share: float = _acceleration(
-        0.0, "Share that is a noisy actor, for the buffer only.", ge=0, lt=1
-    )
     reevaluation_share: float = _acceleration(
         0.0, "Share that evaluates members again.", ge=0, lt=1
     )
@@ -171,13 +171,7 @@ class Settings(BaseModel):
         0.0, "Share that evaluates promising newcomers again, before they may enter.", ge=0, lt=1
     )
     ppo_share: float = _acceleration(
-        0.0, "Share that is an actor trained by PPO, at random goals.", ge=0, lt=1
-    )
-    expert_share: float = _acceleration(
-        0.0,
-        "Share that is a second such actor, for top speed alone, if speed is the first objective.",
-        ge=0,
-        lt=1,
+        0.0, "Share that is the pilot, an actor trained by PPO, at random goals.", ge=0, lt=1
     )
     es_share: float = _acceleration(
         0.0, "Share that is an evolution strategy, climbing from the best member.", ge=0, lt=1
@@ -205,9 +199,6 @@ class Settings(BaseModel):
     )
 
     # Details of the accelerations
-    exploration_noise: float = _setting(
-        0.2, "Deviation of the explorers' action noise.", ge=0, le=2
-    )
     relabel_share: float = _setting(
         0.5, "Share of transitions replayed under a random goal.", ge=0, le=1
     )
@@ -249,7 +240,7 @@ class Settings(BaseModel):
     ppo_rounds: int = _setting(1, "Rounds of that practice in an iteration.", ge=1, le=100)
     expert_starts: int = _setting(
         1,
-        "Times that the expert starts from nothing, before the best start goes on.",
+        "Times that the pilot starts to race from nothing, before the best start goes on.",
         ge=1,
         le=1000,
     )
@@ -323,7 +314,7 @@ class Settings(BaseModel):
     @property
     def has_critics(self) -> bool:
         """Whether TD3 is trained. Beside a pilot, that is only if an emitter needs it."""
-        needed = self.genetic_share < 1 or self.injection_share or self.exploration_share
+        needed = self.genetic_share < 1 or self.injection_share
         return ALGORITHMS[self.algo].gradients != "none" and bool(needed or not self.pilot_share)
 
     def accelerations(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 
 import jax.numpy as jnp
@@ -18,15 +18,15 @@ from mocontrol.repertoire.table import WALKING_SPEED
 from mocontrol.scoring.scores import Scoring
 from mocontrol.scoring.targets import Targets
 from mocontrol.search.emitters import rhythm
-from mocontrol.search.emitters.actor import ExplorationEmitter, InjectionEmitter
+from mocontrol.search.emitters.actor import InjectionEmitter
 from mocontrol.search.emitters.base import Emitter
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter
-from mocontrol.search.emitters.expert import ExpertEmitter
 from mocontrol.search.emitters.genetic import IsoLineEmitter
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.mirror import MirrorEmitter
 from mocontrol.search.emitters.on_policy import OnPolicyEmitter
 from mocontrol.search.emitters.reevaluation import ReevaluationEmitter, ReservingEmitter
+from mocontrol.search.emitters.starts import StartsEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.emitters.style import StyleEmitter
 from mocontrol.search.goals import Goals, Preferences
@@ -38,6 +38,9 @@ from mocontrol.training.piloting import family_of
 
 PACE_SHARE = 0.25
 """Of the fastest command: the deviation of a mutation of the pace."""
+
+RESTLESS_SECONDS, RESTLESS_FALL_COST = 9.0, 0.5
+"""Of a pilot's episodes at changing paces; and of a fall there, as a share of `speed_scale`."""
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""
@@ -112,26 +115,19 @@ class Parts:
     def _actors(self, batch: int) -> Counted:
         s, shares = self.settings, list[tuple[Emitter, float]]()
         if self.td3:
-            explorers = ExplorationEmitter(td3=self.td3, noise=s.exploration_noise)
-            shares.append((explorers, s.exploration_share))
             shares.append((InjectionEmitter(td3=self.td3), s.injection_share))
-        speed_is_first = s.objectives[0] == "speed"
         if s.ppo_share:
-            goals: Goals = Preferences(len(s.objectives), s.alive_bonus)
-            if speed_is_first:
-                goals = targets(s, self.scoring)
-            shares.append((self._on_policy(goals), s.ppo_share))
-        if s.expert_share and speed_is_first:
-            sprints = replace(targets(s, self.scoring), sprint_share=1.0, gait_share=0.0)
+            races = s.objectives[0] == "speed"
+            goals = targets(s, self.scoring) if races else Preferences(len(s.objectives), s.alive_bonus)
             forward = np.arange(self.scoring.task.layout.size) == self.scoring.robot.positions
-            expert = ExpertEmitter(
-                actor=self._on_policy(sprints),
-                starts=s.expert_starts,
+            pilot = StartsEmitter(
+                actor=self._on_policy(goals, races=races),
+                starts=s.expert_starts if races else 0,
                 trial=s.expert_trial,
                 haste=s.expert_haste,
                 push=s.expert_push * forward.astype(np.float32),
             )
-            shares.append((expert, s.expert_share))
+            shares.append((pilot, s.ppo_share))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
 
     def _others(self, batch: int) -> Counted:
@@ -173,7 +169,7 @@ class Parts:
             )
         ]
 
-    def _on_policy(self, goals: Goals) -> OnPolicyEmitter:
+    def _on_policy(self, goals: Goals, *, races: bool) -> OnPolicyEmitter:
         s, scoring, seconds = self.settings, self.scoring, self.scoring.robot.step_seconds
         ppo = PpoSettings(
             discount=max(1 - seconds / s.ppo_horizon, 0.5),
@@ -191,6 +187,9 @@ class Parts:
             state_size=scoring.task.layout.size,
             episode_length=max(s.episode_length, 500),
             fall_cost=s.fall_cost,
+            restless_length=round(RESTLESS_SECONDS / seconds),
+            restless_fall_cost=RESTLESS_FALL_COST * s.speed_scale,
+            races=races,
             turns=s.ppo_rounds,
         )
 

@@ -6,6 +6,8 @@ import numpy as np
 from jax.sharding import Mesh
 
 from mocontrol.scoring.scores import Scoring
+from mocontrol.scoring.targets import Targets
+from mocontrol.search.emitters.starts import StartsEmitter
 from mocontrol.search.loop import Loop, Outcome
 from mocontrol.search.phases import ORIGINS, Initial, Search
 from mocontrol.search.programs import Programs
@@ -24,6 +26,7 @@ class Engine:
         simulator: Simulator,
         *,
         fixed_start: bool,
+        varied: bool = True,
         mesh: Mesh | None = None,
     ) -> None:
         self.search, self.scoring, self.simulator = search, scoring, simulator
@@ -32,7 +35,7 @@ class Engine:
         self.loop = Loop(search, self.programs)
         self.schooling = Schooling(search.pilot, self.programs) if search.pilot else None
         self.world = SimulatedWorld(
-            search, scoring, simulator, self.programs, fixed_start=fixed_start
+            search, scoring, simulator, self.programs, fixed_start=fixed_start, varied=varied
         )
 
     def init(self, seed: int) -> State:
@@ -66,6 +69,16 @@ class Engine:
         """Its genotype, from the host arrays `state`."""
         assert self.search.pilot and state.pilot
         return np.asarray(self.search.pilot.genotype(state.pilot))
+
+    def rungs_of(self, state: State, count: int) -> np.ndarray:
+        """The on-policy actor at `count` speeds, if it has learnt any. `state` is host arrays."""
+        for emitter in self.search.practising:
+            if isinstance(emitter, StartsEmitter) and isinstance(emitter.actor.goals, Targets):
+                learner, best = state.emitters[emitter.name].current.learner, self.search.parents(state).best
+                if not learner.racing and count:
+                    goals = emitter.actor.goals.ladder(count, best)
+                    return np.asarray(emitter.actor.genotypes(learner.average, goals))
+        return np.zeros((0, self.search.genes))
 
     def attempt(self, state: State, initial: Initial | None) -> Outcome:
         return self.loop.attempt(state, initial, self.world)

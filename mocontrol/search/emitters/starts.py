@@ -1,8 +1,8 @@
-"""An on-policy actor for the fast end of the global front.
+"""An on-policy actor that first finds a fast gait, and then learns every goal in it.
 
-Which gait PPO settles on is mostly luck, and it never leaves a poor one. So the expert makes
-several short starts, and goes on with the best. Each is pushed along at first, so that it learns a
-gait that can bear more speed than it makes. It also improves a good gait that it is given.
+Which gait PPO settles on is mostly luck, and it never leaves a poor one. So it makes several short
+starts, in which it only races, and goes on with the best. Each is pushed along at first, so that it
+learns a gait that can bear more speed than it makes.
 """
 
 from __future__ import annotations
@@ -18,11 +18,10 @@ import optax
 from mocontrol.search.container import Solutions
 from mocontrol.search.emitters.base import Offspring, Parents, Practice, PractisingEmitter
 from mocontrol.search.emitters.on_policy import Learner, OnPolicyEmitter
-from mocontrol.search.evaluation import Experience
+from mocontrol.search.evaluation import Ends, Experience
 
-LEAD, PATIENCE = 0.1, 200
-"""A member this much faster than the actor replaces it, once the actor has had this many
-rounds of practice."""
+LEAD = 0.1
+"""A member this much faster than the best start, such as an inherited one, takes its place."""
 
 FADE = (0.4, 0.8)
 """The shares of a trial between which the push fades away."""
@@ -45,12 +44,11 @@ class Starts(NamedTuple):
 
 
 @dataclass(kw_only=True, eq=False)
-class ExpertEmitter(PractisingEmitter):
-    """The first score must be speed.
+class StartsEmitter(PractisingEmitter):
+    """`actor`, after its `starts`.
 
     Attributes:
-        actor: Does the learning. Its goals should all ask for top speed.
-        trial: Rounds of practice in each of the `starts`.
+        trial: Rounds of practice in each.
         haste: Rounds in an iteration, until the starts are made. The archive waits for the best.
         push: The most that is added to a robot's state before it practises, early in a start.
     """
@@ -60,7 +58,7 @@ class ExpertEmitter(PractisingEmitter):
     trial: int
     haste: int = 1
     push: np.ndarray | float = 0.0
-    name: str = "expert"
+    name: str = "ppo"
 
     adapts = False
 
@@ -75,6 +73,9 @@ class ExpertEmitter(PractisingEmitter):
         best = jnp.nan_to_num(offspring.scores[:, 0]).max()
         speed = jnp.maximum(0.995 * state.current.speed, best)
         return state._replace(current=state.current._replace(speed=speed))
+
+    def watch(self, key: jax.Array, state: Starts, ends: Ends) -> Starts:
+        return _with_learner(state, self.actor.watch(key, state.current.learner, ends))
 
     def rounds(self, state: Starts) -> jax.Array:
         return jnp.where(state.finished < self.starts, self.haste, self.actor.turns)
@@ -99,21 +100,19 @@ class ExpertEmitter(PractisingEmitter):
     ) -> Starts:
         learn_key, start_key = jax.random.split(key)
         learner = self.actor.learn(learn_key, state.current.learner, parents, practice, experience)
-        state = state._replace(current=state.current._replace(learner=learner))
-        return optax.tree.where(  # type: ignore[no-any-return]
-            state.finished < self.starts,
-            self._end_trial_if_due(start_key, state),
-            state._replace(current=self._adopt_if_behind(state.current, parents.members)),
-        )
+        state = _with_learner(state, learner)
+        due = (state.finished < self.starts) & (learner.age >= self.trial)
+        return optax.tree.where(due, self._after_a_trial(start_key, state, parents), state)  # type: ignore[no-any-return]
 
-    def _end_trial_if_due(self, key: jax.Array, state: Starts) -> Starts:
+    def _after_a_trial(self, key: jax.Array, state: Starts, parents: Parents) -> Starts:
         better = (state.finished == 0) | (state.current.speed > state.best.speed)
         best, finished = optax.tree.where(better, state.current, state.best), state.finished + 1
-        following = optax.tree.where(finished < self.starts, self.init(key).current, best)
-        ended = Starts(current=following, best=best, finished=finished)
-        return optax.tree.where(state.current.learner.age >= self.trial, ended, state)  # type: ignore[no-any-return]
+        winner = self._unless_outrun(best, parents.members)
+        winner = winner._replace(learner=self.actor.done_racing(key, winner.learner, parents))
+        following = optax.tree.where(finished < self.starts, self.init(key).current, winner)
+        return Starts(current=following, best=best, finished=finished)
 
-    def _adopt_if_behind(self, start: Start, members: Solutions) -> Start:
+    def _unless_outrun(self, start: Start, members: Solutions) -> Start:
         fastest = members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
         behind = fastest.valid & (fastest.scores[0] > (1 + LEAD) * start.speed)
         learner, layers = start.learner, self.actor.network.layers(fastest.genotypes)
@@ -123,4 +122,8 @@ class ExpertEmitter(PractisingEmitter):
             rate=jnp.minimum(learner.ppo.rate, GENTLE_RATE),
         )
         adopted = start._replace(learner=learner._replace(ppo=ppo, average=actor, age=jnp.int32(0)))
-        return optax.tree.where(behind & (learner.age >= PATIENCE), adopted, start)  # type: ignore[no-any-return]
+        return optax.tree.where(behind, adopted, start)  # type: ignore[no-any-return]
+
+
+def _with_learner(state: Starts, learner: Learner) -> Starts:
+    return state._replace(current=state.current._replace(learner=learner))
