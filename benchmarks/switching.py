@@ -4,8 +4,8 @@
 
 - Switching: every 100 to 300 steps a new weight is drawn, half the time with a random descriptor.
   To time arrivals, the same runs again with each request held for `HOLD` seconds.
-- Tracking: the target changes every `HOLD` seconds, to zero or to up to 80% of the top speed. It is held if
-  the mean speed of its fourth second is within 10% (or 0.1 m/s).
+- Tracking: the target changes every `HOLD` seconds, to zero or to up to 80% of the top speed. It
+  is held if the mean speed of its fourth second is within 10% (or 0.1 m/s).
 - Laps: `heading` points at each corner of a 10 m square in turn, until that is within 1.5 m.
 """
 
@@ -115,10 +115,17 @@ def laps(repertoire: mocontrol.Repertoire, env: Any, weight: float, seed: int) -
 def row(path: Path, episodes: int) -> dict[str, str]:
     repertoire = mocontrol.load(path)
     env, robot = repertoire.make_env(max_episode_steps=-1), repertoire.stored.robot
-    top, count = repertoire.pick(1).speed, partial(tally, repertoire=repertoire, env=env, episodes=episodes)
+    top, count = (
+        repertoire.pick(1).speed,
+        partial(tally, repertoire=repertoire, env=env, episodes=episodes),
+    )
     tracking_falls, held = count(targets)
-    weights = () if robot.planar or robot.command_range else (0.5,) if robot.balances else (0.3, 0.7, 1)
-    lapped = (sum(laps(repertoire, env, weight, seed) for seed in range(LAPS)) for weight in weights)
+    weights = (
+        () if robot.planar or robot.command_range else (0.5,) if robot.balances else (0.3, 0.7, 1)
+    )
+    lapped = (
+        sum(laps(repertoire, env, weight, seed) for seed in range(LAPS)) for weight in weights
+    )
     return {
         "robot": path.name,
         "fastest to enter": f"{repertoire.switching(1).target.speed / top:.0%}",

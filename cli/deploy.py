@@ -205,7 +205,11 @@ def adapt(
     trials: Annotated[str, options.count("Episodes to spend on the search. Default 20.")] = "20",
     max_fall_rate: Annotated[
         str,
-        typer.Option(metavar="P", help="Largest share of trials with a fall. Default 0.1.", show_default=False),
+        typer.Option(
+            metavar="P",
+            help="Largest share of trials with a fall. Default 0.1.",
+            show_default=False,
+        ),
     ] = "0.1",
     episodes: Annotated[str, options.count("Fresh episodes to check the result. Default 5.")] = "5",
     seed: options.Seed = "0",

@@ -23,19 +23,18 @@ SUBJECTS = {
     "batch_size episode_length policy_hidden export_size",
     "The run": "start_from checkpoint_seconds tensorboard descriptor emitters precision overlap",
     "Episodes and scores": "scoring drift_cost overturn_margin fixed_start integrator "
-    "scale_observations",
+    "scale_observations breed_in_conditions",
     "Mutation": "genetic_share iso_sigma line_sigma sigma_range gradient_steps policy_rate "
     "adaptive_shares",
     "Shares of a batch": "confirmation_share confirmation_episodes reevaluation_share es_share "
-    "es_sigma es_rate mirror_share rhythm_share injection_share exploration_share "
-    "exploration_noise",
+    "es_sigma es_rate mirror_share rhythm_share injection_share",
     "TD3": "buffer_size replay_share critic_hidden critic_batch critic_steps critic_rate "
     "actor_rate policy_noise noise_clip policy_delay target_rate discount n_step alive_bonus "
     "reward_scale layer_norm action_penalty actor_averaging relabel_share",
     "Goals": "conditioning sprint_share gait_share sprint_price pace_price gait_weight gait_pace "
     "warm_up_speed speed_scale",
     "PPO": "ppo_share pilot_share ppo_robots ppo_rounds ppo_horizon ppo_noise ppo_entropy "
-    "ppo_divergence expert_share expert_starts expert_trial expert_haste expert_push fall_cost "
+    "ppo_divergence expert_starts expert_trial expert_haste expert_push fall_cost "
     "edge_cost jerk_cost stride_cost trot_pay",
     "Verification": "candidates reserve_size cell_episodes front_episodes robust_episodes "
     "audit_episodes verification_share",

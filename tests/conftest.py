@@ -57,13 +57,11 @@ TINY = {
     "audit_episodes": 0,
 }
 
-# The expert holds PPO's emitter, and stands for both.
 EVERY_EMITTER = TINY | {
     "batch_size": 26,  # Does not divide evenly between devices.
     "episode_length": 12,
     "iterations": 3,
     "injection_share": 0.04,
-    "exploration_share": 0.04,
     "reevaluation_share": 0.04,
     "reserve_size": 2,
     "confirmation_share": 0.16,
@@ -71,7 +69,7 @@ EVERY_EMITTER = TINY | {
     "ppo_robots": 8,
     "es_share": 0.12,
     "mirror_share": 0.04,
-    "expert_share": 0.08,
+    "ppo_share": 0.08,
     "expert_haste": 2,
     "replay_share": 0.5,
     "precision": "float32",

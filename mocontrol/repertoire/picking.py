@@ -100,7 +100,7 @@ def request_for(contents: Contents, row: Figures) -> dict[str, Any] | None:
     """Short arguments with which `pick` chooses `row`, if it is on its cell's front."""
     limit = {"max_fall_rate": 1} if row.fall_rate > DEFAULT_MAX_FALL_RATE else {}
     for digits in (2, 3, 4):
-        gait = {"descriptor": [round(share, digits) for share in row.descriptor]} | limit
+        gait: dict[str, Any] = {"descriptor": [round(x, digits) for x in row.descriptor]} | limit
         if row in (front := pick(contents, **gait).front):
             request = {"speed_weight": round(own_weight(row, front), digits)} | gait
             if pick(contents, **request).figures == row:

@@ -134,7 +134,7 @@ def read_table(
 ) -> list[Figures]:
     return [
         Figures(
-            **{name: int(row[name]) for name in _COUNTS},
+            **{name: int(row[name]) for name in _COUNTS},  # type: ignore[arg-type]
             **{name: float(row[name]) for name in _MEASURES},  # type: ignore[arg-type]
             descriptor=tuple(float(row[f"descriptor.{name}"]) for name in descriptor),
             descriptor_sd=tuple(float(row[f"descriptor_sd.{name}"]) for name in descriptor),

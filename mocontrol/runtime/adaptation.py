@@ -93,7 +93,9 @@ def adapt(
     for trial in range(trials):
         # A controller may be tried again, and the last trials go to the leader: that is how a
         # lucky one is found out.
-        index = int(np.argmax(np.where(record.refused(len(agents)), -np.inf, mean + OPTIMISM * deviation)))
+        index = int(
+            np.argmax(np.where(record.refused(len(agents)), -np.inf, mean + OPTIMISM * deviation))
+        )
         if trial >= (1 - CONFIRMING) * trials and (walkers := record.walkers()):
             index = max(walkers, key=lambda each: mean[each] - deviation[each])
         record.add(index, *run_episodes(agents[index], env, [seed + trial]))
@@ -140,7 +142,8 @@ class _Record:
         best = "Each fell."
         if steady := list(filter(self._stays_up, self.tried)):
             index = max(steady, key=self.speed)
-            best = f"Of those that stay up, controller {agents[index].id} makes {self.speed(index):z.2f} m/s."
+            fastest, speed = agents[index].id, self.speed(index)
+            best = f"Of those that stay up, controller {fastest} makes {speed:z.2f} m/s."
         return (
             f"No controller walks on the changed robot, in {counted(len(self.trials), 'trial')}. "
             f"{best} Raise the trials or the maximum fall rate, or train in these conditions."

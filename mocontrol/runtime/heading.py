@@ -69,5 +69,7 @@ def _checked(heading: Any, batch: tuple[int, ...]) -> np.ndarray:
     except (TypeError, ValueError):
         radians = np.array(np.nan)
     if not np.isfinite(radians).all():
-        raise InputError(f"heading is in radians: one, or one for each observation, not {heading!r}.")
+        raise InputError(
+            f"heading is in radians: one, or one for each observation, not {heading!r}."
+        )
     return radians

@@ -13,15 +13,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mocontrol.controllers.network import Layers
-from mocontrol.errors import StorageError, require
+from mocontrol.errors import StorageError
 from mocontrol.repertoire.outputs import output_path, write_output
 from mocontrol.repertoire.sealed import MALFORMED, damaged
 from mocontrol.repertoire.table import Figures
 from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.runtime.onnx_graph import onnx_file
 from mocontrol.runtime.origin import Origin
-from mocontrol.tasks import observation_of
-from mocontrol.tasks.commands import bounds
 from mocontrol.tasks.stored import described_task, with_task
 from mocontrol.text import given_path
 
@@ -110,5 +108,3 @@ def parse_npz(file: BinaryIO, name: str) -> tuple[Figures, Origin, Layers]:
     names = tuple(metadata["descriptor_names"]), tuple(metadata["objectives"])
     origin = Origin(robot, metadata["simulator"], *names)
     return Figures(**fields), origin, layers
-
-

@@ -70,7 +70,9 @@ class Targets(Goals):
         self, key: jax.Array, count: int, best: jax.Array, racing: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         """Each learner keeps to one kind of goal. Those with paces are the restless."""
-        return self._drawn(key, jnp.where(racing, 1, (jnp.arange(count)[:, None] + 0.5) / count), best)
+        return self._drawn(
+            key, jnp.where(racing, 1, (jnp.arange(count)[:, None] + 0.5) / count), best
+        )
 
     def ladder(self, count: int, best: jax.Array) -> jax.Array:
         """Paces from standing still to the fastest."""
@@ -81,7 +83,9 @@ class Targets(Goals):
     def _top(self, best: jax.Array) -> jax.Array:
         return jnp.maximum(self.speed_per_score * best, 1.0)
 
-    def _drawn(self, key: jax.Array, kind: jax.Array, best: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def _drawn(
+        self, key: jax.Array, kind: jax.Array, best: jax.Array
+    ) -> tuple[jax.Array, jax.Array]:
         """Goals of each `kind`, from 0 to 1, and which are paces."""
         draws, top = jax.random.uniform(key, (*kind.shape[:-1], self.size)), self._top(best)
         speed, prices, descriptor_weights = self._split(draws)

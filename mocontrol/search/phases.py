@@ -220,9 +220,12 @@ class Search:
             rows = shortlist(self.archive, members, newcomers, len(waiting.valid))
             waiting = newcomers.take(rows)
             accepted = accepted.at[rows].max(waiting.valid)
-        for emitter in self.practising if evaluation.ends else ():
-            watched = emitter.watch(keys.practice, state.emitters[emitter.name], evaluation.ends)
-            state = state._replace(emitters=state.emitters | {emitter.name: watched})
+        if ends := evaluation.ends:
+            watched = {
+                emitter.name: emitter.watch(keys.practice, state.emitters[emitter.name], ends)
+                for emitter in self.practising
+            }
+            state = state._replace(emitters=state.emitters | watched)
         return self._tell(state, evaluated, accepted, was_bred=~offspring.initial.any())._replace(
             key=keys.next,
             members=members,

@@ -136,7 +136,11 @@ def _derived(robot: Robot) -> Values:
     ease = min(9 / robot.velocities, 1)
     values = {
         # A biped may fall late, and a short episode would not show it.
-        "episode_length": 1000 if balances else 500 if robot.planar else min(max(round(5 / seconds), 200), 1000),
+        "episode_length": 1000
+        if balances
+        else 500
+        if robot.planar
+        else min(max(round(5 / seconds), 200), 1000),
         "discount": min(max(1 - seconds / 0.9, 0.9), 0.995),
         "speed_scale": robot.speed_scale,
         "warm_up_speed": 0.3 * robot.speed_scale,
@@ -161,9 +165,16 @@ def _derived(robot: Robot) -> Values:
         values |= {"expert_push": 1.6 * robot.planar, "fall_cost": 0.5}
     else:
         values |= {"fall_cost": 3.0, "edge_cost": 40.0 if robot.can_fall else 4.0}
-    rounded = {name: type(value)(f"{value:.{4 if isinstance(value, int) else 3}g}") for name, value in values.items()}
+    rounded = {
+        name: type(value)(f"{value:.{4 if isinstance(value, int) else 3}g}")
+        for name, value in values.items()
+    }
     own = {"conditions": MILD} | (_SERVOS if robot.energy == "power" else {})
-    return rounded | (_STEERED if robot.task == "steer" else own) | ({} if exact_on(robot) else _VERIFIED_IN_MUJOCO)
+    return (
+        rounded
+        | (_STEERED if robot.task == "steer" else own)
+        | ({} if exact_on(robot) else _VERIFIED_IN_MUJOCO)
+    )
 
 
 PRESETS: dict[str, Values] = {

@@ -10,7 +10,7 @@ import numpy as np
 from mocontrol.compiler.batch import Array
 from mocontrol.compiler.functions import clip, maximum, tanh
 from mocontrol.compiler.layout import Layout
-from mocontrol.compiler.numbers import Fields, Number, Truth, Vector, choose, flag, vector
+from mocontrol.compiler.numbers import Fields, Truth, Vector, choose, flag, vector
 from mocontrol.simulators.episodes import FLAGS, Episodes, Trajectories
 from mocontrol.tasks import Task
 
@@ -49,7 +49,9 @@ class Ledger:
 
     def action(self, outputs: Vector, noise: Vector) -> Vector:
         """From a network's last layer."""
-        return vector(clip(tanh(x), -1.0, 1.0) for x in outputs + noise) * self.task.robot.action_limit
+        return (
+            vector(clip(tanh(x), -1.0, 1.0) for x in outputs + noise) * self.task.robot.action_limit
+        )
 
     def enter(
         self, state: Fields, result: Fields, action: Vector, body: Fields, living: Truth

@@ -115,7 +115,7 @@ class Forward(Task):
 
 
 def quarter_turns(robot: Robot) -> tuple[slice, np.ndarray]:
-    """Where an observation has the torso's quaternion, and what a turn about the vertical is made of.
+    """Where an observation has the torso's quaternion, and the parts of a turn about z.
 
     The quaternion and the velocity are in the world's frame, and all else in the robot's own. The
     `[4, observations, observations]` matrices take out each of the two, as it is and with the

@@ -118,7 +118,9 @@ class Parts:
             shares.append((InjectionEmitter(td3=self.td3), s.injection_share))
         if s.ppo_share:
             races = s.objectives[0] == "speed"
-            goals = targets(s, self.scoring) if races else Preferences(len(s.objectives), s.alive_bonus)
+            goals = (
+                targets(s, self.scoring) if races else Preferences(len(s.objectives), s.alive_bonus)
+            )
             forward = np.arange(self.scoring.task.layout.size) == self.scoring.robot.positions
             pilot = StartsEmitter(
                 actor=self._on_policy(goals, races=races),

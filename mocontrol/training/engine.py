@@ -74,7 +74,10 @@ class Engine:
         """The on-policy actor at `count` speeds, if it has learnt any. `state` is host arrays."""
         for emitter in self.search.practising:
             if isinstance(emitter, StartsEmitter) and isinstance(emitter.actor.goals, Targets):
-                learner, best = state.emitters[emitter.name].current.learner, self.search.parents(state).best
+                learner, best = (
+                    state.emitters[emitter.name].current.learner,
+                    self.search.parents(state).best,
+                )
                 if not learner.racing and count:
                     goals = emitter.actor.goals.ladder(count, best)
                     return np.asarray(emitter.actor.genotypes(learner.average, goals))

@@ -32,7 +32,9 @@ class Logs:
                 # A run that an earlier release began has other columns.
                 before = heading.decode().split(",") if iterations and heading else []
                 self._columns[name] = columns = tuple(dict.fromkeys([*before, *columns]))
-                rows = [row + b"," * (len(columns) - 1 - row.count(b",")) for row in rows[:iterations]]
+                rows = [
+                    row + b"," * (len(columns) - 1 - row.count(b",")) for row in rows[:iterations]
+                ]
                 sealed.replace_file(path, b"\n".join([",".join(columns).encode(), *rows, b""]))
         if tensorboard:
             self._board = _Board(folder / "tensorboard", iterations + 1)

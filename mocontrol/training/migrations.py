@@ -52,7 +52,9 @@ def _renumbered(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     old = [name for name in actors if actors[name]] + [x for x in names if x not in actors]
     old = ["exploration", *old][-count:] if count - len(old) in (0, 1) else ["unknown"] * count
     old = ["ppo" if name == "expert" else name for name in old]
-    places = np.array([search.origins.index(x) if x in search.origins else 0 for x in (*ORIGINS, *old)])
+    places = np.array(
+        [search.origins.index(x) if x in search.origins else 0 for x in (*ORIGINS, *old)]
+    )
     arrays = {}
     for name in ("acceptance", "success"):
         values = dict(zip(old, saved.array(name, (count,)), strict=True))

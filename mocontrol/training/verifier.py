@@ -118,7 +118,9 @@ class Verifier:
         others, engine = self._others, self._engine
         if state.pilot:
             others = {"pilot": first_members(engine.scoring, engine.pilot_of(state))} | others
-        new = self._rungs(state) + gather(engine.search, state, others, self._run.settings.candidates)
+        new = self._rungs(state) + gather(
+            engine.search, state, others, self._run.settings.candidates
+        )
         try:
             exported = store.read(self._run.folder)
         except StorageError:

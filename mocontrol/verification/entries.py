@@ -93,7 +93,8 @@ class _Trials:
                 row
                 for row, falls in zip(rows, fell.reshape(-1, AT_ONCE), strict=True)
                 if not falls.any()
-                and abs(speeds[row.id] / (turn + 1) - row.cruise) <= 2 * tolerances(row.cruise, 0).speed
+                and abs(speeds[row.id] / (turn + 1) - row.cruise)
+                <= 2 * tolerances(row.cruise, 0).speed
             ]
         return rows
 

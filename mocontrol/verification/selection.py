@@ -283,9 +283,7 @@ class Verification:
         needed = min(plan.front_episodes, count[kept].max())
         while len(late := [row for row in self._on_a_front(figures, kept) if count[row] < needed]):
             kept = np.setdiff1d(kept, late)
-        ranked = dict.fromkeys(
-            [*self._on_a_front(figures, kept), *self._holders(figures, kept)]
-        )
+        ranked = dict.fromkeys([*self._on_a_front(figures, kept), *self._holders(figures, kept)])
         kept = np.array(list(ranked)[: plan.export_size])
         return kept[np.argsort(-figures.speed[kept], kind="stable")]
 

@@ -108,20 +108,21 @@ def test_a_repertoire_of_format_2_opens_whole(format_2_runs):
         [0.8149, 0.09691, -0.7776, 0.02285, 0.91201, 0.99275], abs=2e-5
     )
     assert [row.cruise_speed for row in loaded.stored.rows] == [pytest.approx(0.05447489), None]
-    assert np.column_stack(loaded.stored.hops).tolist() == [[1, 0, 200, 200], [0, 1, 200, 200]]
 
 
 @pytest.mark.parametrize("robot", ["ant", "walker2d"])
-def test_every_array_of_a_checkpoint_of_format_2_has_its_place(format_2_runs, robot):
+def test_a_checkpoint_of_format_2_keeps_its_members_and_its_faster_actor(format_2_runs, robot):
     request = Request.check(robot, {}, out=Path(robot), resume=True)
     settings, saved = request.settings(accelerator=False), checkpoint.latest(Path(robot))
     task = build.build_scoring(settings, request.robot, network=saved.header.network)
     search = build.build_search(settings, task, Hardware.detect())
     template = jax.eval_shape(search.init, jax.random.PRNGKey(0))
     state = saved.state(template, migrated_arrays(saved, search))
-    stored = [name for name in saved.files if name.endswith("zarr.json")]
-    restored = [leaf for leaf in jax.tree.leaves(state) if leaf.size]
-    assert len(stored) == len(restored) + 1  # The centroids are not in the state.
     log = Path(robot, "metrics.csv").read_text().splitlines()
     logged = dict(zip(log[0].split(","), log[-1].split(","), strict=True))
     assert state.members.valid.sum() == int(logged["solutions"])
+    leaves = jax.tree.leaves_with_path(state.emitters["ppo"].current.learner.average)
+    old = "emitters-ppo" if robot == "ant" else "emitters-expert-current-learner"
+    for path, weights in leaves:
+        name = f"{old}-average-{checkpoint.array_name(path)}"
+        assert np.array_equal(weights, saved.array(name, weights.shape))

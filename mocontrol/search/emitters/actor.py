@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 
 from mocontrol.search.emitters.base import Emitter, Offspring, Parents
 from mocontrol.search.td3 import TD3

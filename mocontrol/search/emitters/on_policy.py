@@ -109,7 +109,10 @@ class OnPolicyEmitter(PractisingEmitter):
         return state._replace(goals=goals, restless=restless, racing=racing, ended=ended)
 
     def watch(self, key: jax.Array, state: Learner, ends: Ends) -> Learner:
-        rows, (states, sound) = jax.random.choice(key, len(ends.sound), state.ended.shape), state.strides
+        rows, (states, sound) = (
+            jax.random.choice(key, len(ends.sound), state.ended.shape),
+            state.strides,
+        )
         states = jnp.where(ends.sound[rows, None], ends.states[rows], states)
         return state._replace(strides=Ends(states, sound | ends.sound[rows]))
 

@@ -10,7 +10,6 @@ from mocontrol.compiler.numbers import Number, Vector, choose, flag, vector
 from mocontrol.compiler.tracer import (
     Int,
     Pointer,
-    Variable,
     constant_array,
     lane_count,
     loop,
@@ -94,9 +93,7 @@ class Rollout:
         output, draws = (
             vector(each[motor] for motor in range(motors)) for each in (outputs, noise)
         )
-        return choose(
-            lanes.busy[0] > 0, ledger.action(output, draws), np.zeros(motors)
-        )
+        return choose(lanes.busy[0] > 0, ledger.action(output, draws), np.zeros(motors))
 
     def _advance(
         self, step: Callable[[Pointer], None], lanes: _Lanes, action: Vector, record: Pointer
