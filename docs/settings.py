@@ -13,7 +13,7 @@ from mocontrol.settings.schema import Settings, is_acceleration
 INTRODUCTION = """# Settings
 
 Give these with `--set KEY=VALUE`, in a `--config` file, or to `mocontrol.train`. A value out of
-range is refused, with its limit. Defaults are `quick`'s, rounded, with `paper`'s in brackets. A
+range is refused, with its limit. In brackets is `quick`'s default, rounded, and then `paper`'s. A
 range is over the built-in robots: it [follows from the model](own-robots.md#settings). **Bold**
 names are [accelerations](method.md#accelerations).
 """
@@ -66,19 +66,18 @@ def _default(name: str, preset: str) -> str:
 def _row(name: str) -> str:
     label = f"**`{name}`**" if is_acceleration(name) else f"`{name}`"
     quick, paper = _default(name, "quick"), _default(name, "paper")
-    default = quick if quick == paper else f"{quick} ({paper})"
-    return f"| {label} | {Settings.model_fields[name].description} | {default} |\n"
+    default = quick if quick == paper else f"{quick}; {paper}"
+    return f"- {label} ({default}): {Settings.model_fields[name].description}\n"
 
 
 def page() -> str:
     listed = " ".join(SUBJECTS.values()).split()
     assert sorted(listed) == sorted(Settings.model_fields.keys() - _ELSEWHERE)
-    tables = (
-        f"\n## {subject}\n\n| Setting | Meaning | Default |\n|---|---|---|\n"
-        + "".join(map(_row, names.split()))
+    lists = (
+        f"\n## {subject}\n\n" + "".join(map(_row, names.split()))
         for subject, names in SUBJECTS.items()
     )
-    return INTRODUCTION + "".join(tables)
+    return INTRODUCTION + "".join(lists)
 
 
 if __name__ == "__main__":
