@@ -73,7 +73,7 @@ def run(
             print(joystick.HELP, file=sys.stderr, flush=True)
             steer = joystick.Joystick(env).poll
         if film:
-            recorder = drawing.Recorder(env, film, pixels)
+            recorder = drawing.Recorder(env, agent.origin.robot.stature, film, pixels)
             trials = run_episodes(agent, env, seeds[:1], lambda _: recorder.capture())
             recorder.save()
         trials += run_episodes(agent, env, seeds[len(trials) :], steer)
