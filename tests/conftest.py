@@ -57,6 +57,7 @@ TINY = {
     "audit_episodes": 0,
 }
 
+# The expert holds PPO's emitter, and stands for both.
 EVERY_EMITTER = TINY | {
     "batch_size": 26,  # Does not divide evenly between devices.
     "episode_length": 12,
@@ -69,7 +70,7 @@ EVERY_EMITTER = TINY | {
     "ppo_robots": 8,
     "es_share": 0.12,
     "mirror_share": 0.04,
-    "ppo_share": 0.08,
+    "expert_share": 0.08,
     "expert_haste": 2,
     "replay_share": 0.5,
     "precision": "float32",

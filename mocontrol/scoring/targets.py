@@ -19,15 +19,6 @@ STANDING_PAY = 0.2
 OVERSHOOT_COST = 0.5
 """Reward lost per m/s above the target. Without it a robot keeps to its one natural pace."""
 
-STOPPING = 0.12
-"""Of paces, that ask it to stand."""
-
-FASTEST_PACE = 1.15
-"""Over the top speed, which includes a standing start."""
-
-LADDER_PRICE = 0.4
-"""Of the highest price at a set pace."""
-
 
 @dataclass(kw_only=True)
 class Targets(Goals):
@@ -63,43 +54,20 @@ class Targets(Goals):
         return jnp.split(goal, [1, self.objectives], axis=-1)
 
     def sample(self, key: jax.Array, shape: tuple[int, ...], best: jax.Array) -> jax.Array:
-        kind_key, key = jax.random.split(key)
-        return self._drawn(key, jax.random.uniform(kind_key, (*shape, 1)), best)[0]
-
-    def practised(
-        self, key: jax.Array, count: int, best: jax.Array, racing: jax.Array
-    ) -> tuple[jax.Array, jax.Array]:
-        """Each learner keeps to one kind of goal. Those with paces are the restless."""
-        return self._drawn(
-            key, jnp.where(racing, 1, (jnp.arange(count)[:, None] + 0.5) / count), best
-        )
-
-    def ladder(self, count: int, best: jax.Array) -> jax.Array:
-        """Paces from standing still to the fastest."""
-        targets = FASTEST_PACE * self._top(best) * jnp.linspace(0, 1, count)[:, None] ** 1.2
-        prices = jnp.full((count, self.objectives - 1), LADDER_PRICE * self.pace_price)
-        return jnp.concatenate([targets, prices, jnp.zeros((count, self.dimensions))], axis=-1)
-
-    def _top(self, best: jax.Array) -> jax.Array:
-        return jnp.maximum(self.speed_per_score * best, 1.0)
-
-    def _drawn(
-        self, key: jax.Array, kind: jax.Array, best: jax.Array
-    ) -> tuple[jax.Array, jax.Array]:
-        """Goals of each `kind`, from 0 to 1, and which are paces."""
-        draws, top = jax.random.uniform(key, (*kind.shape[:-1], self.size)), self._top(best)
-        speed, prices, descriptor_weights = self._split(draws)
+        top_speed = self.speed_per_score * best
+        draws = jax.random.uniform(key, (*shape, 1 + self.size))
+        kind, (speed, prices, descriptor_weights) = draws[..., :1], self._split(draws[..., 1:])
+        top = jnp.maximum(top_speed, 1.0)
         # A robot that cannot yet run answers slow goals by standing still, so they come in late.
-        ready = (self.speed_per_score * best + 1e-3) / (self.warm_up_speed + 1e-3)
-        ready = jnp.clip(ready**2, 0.1, 1)
-        sprint, gait = kind >= ready * (1 - self.sprint_share), kind < ready * self.gait_share
+        ready = jnp.clip(((top_speed + 1e-3) / (self.warm_up_speed + 1e-3)) ** 2, 0.1, 1)
+        sprint, gait = kind > ready * (1 - self.sprint_share), kind < ready * self.gait_share
         brisk = jnp.maximum(0.3 * speed**3, self.gait_pace * speed)
-        pace = FASTEST_PACE * jnp.maximum(speed - STOPPING, 0) / (1 - STOPPING)
-        target = jnp.where(gait, GAIT_SPEED + top * brisk, top * pace)
+        target = jnp.where(gait, GAIT_SPEED + top * brisk, 1.2 * top * speed)
         target = jnp.where(sprint, (1.2 + 0.4 * speed) * top + 0.25 * self.speed_scale, target)
         price = jnp.where(sprint | gait, self.sprint_price, self.pace_price) * (0.3 + 0.7 * prices)
-        weights = jnp.where(gait, 2 * descriptor_weights - 1, 0)
-        return jnp.concatenate([target, price, weights], axis=-1), ~(sprint | gait)[..., 0]
+        return jnp.concatenate(
+            [target, price, jnp.where(gait, 2 * descriptor_weights - 1, 0)], axis=-1
+        )
 
     def aim(self, key: jax.Array, goal: jax.Array, objective: int) -> jax.Array:
         """Step from the parent's goal towards the objective.

@@ -32,15 +32,6 @@ class Goals(ABC):
     def sample(self, key: jax.Array, shape: tuple[int, ...], best: jax.Array) -> jax.Array:
         """Random goals. `best` is the highest first score so far."""
 
-    def practised(
-        self, key: jax.Array, count: int, best: jax.Array, racing: jax.Array
-    ) -> tuple[jax.Array, jax.Array]:
-        """A goal for each of `count` learners, and which are *restless*: theirs will soon change.
-
-        While `racing`, the first score is all that is wanted.
-        """
-        return self.sample(key, (count,), best), jnp.zeros(count, bool)
-
     @abstractmethod
     def aim(self, key: jax.Array, goal: jax.Array, objective: int) -> jax.Array:
         """The goal for a gradient offspring of a parent with `goal`."""

@@ -11,7 +11,7 @@ Values = dict[str, Any]
 
 MOST_STARTS = 64
 STARTS_GROWTH = 0.6
-"""The power of a run's length with which the pilot's starts grow: 6 times the time, 3 times."""
+"""The power of a run's length with which the expert's starts grow: 6 times the time, 3 times."""
 
 MULTIPROCESSORS, MOST_MULTIPROCESSORS = 128, 512
 """That `gpu` fills where their number is not known, and at most."""
@@ -45,12 +45,9 @@ _QUICK: Values = {
     "reevaluation_share": 0.07,
     "confirmation_share": 0.25,
     "confirmation_episodes": 4,
-    "ppo_share": 0.05,
-    "ppo_noise": 0.55,
-    "ppo_entropy": 0.003,
+    "pace_share": 0.3,
     "expert_trial": 360,
-    "es_share": 0.08,
-    "replay_share": 0.04,
+    "expert_haste": 14,
     "n_step": 3,
     "alive_bonus": 1.0,
     "reward_scale": 0.1,
@@ -60,10 +57,6 @@ _QUICK: Values = {
     "scale_observations": True,
     "overlap": True,
     "relabel_share": 0.25,
-    "sprint_share": 0.35,
-    "gait_share": 0.2,
-    "gait_weight": 3.0,
-    "gait_pace": 0.6,
     "candidates": 1000,
     "reserve_size": 320,
     "export_size": 560,
@@ -130,40 +123,47 @@ def _derived(robot: Robot) -> Values:
     from mocontrol.controllers.oscillators import obstacle
     from mocontrol.physics.coverage import exact_on
 
-    balances, seconds = robot.balances, robot.step_seconds
+    planar, balances, seconds = robot.planar, robot.balances, robot.step_seconds
     pace_price = 0.8 * robot.speed_scale / robot.actions
     # Each joint makes a step dearer, a gait frailer, and practice more of the work.
     ease = min(9 / robot.velocities, 1)
     values = {
         # A biped may fall late, and a short episode would not show it.
-        "episode_length": 1000
-        if balances
-        else 500
-        if robot.planar
-        else min(max(round(5 / seconds), 200), 1000),
+        "episode_length": min(max(round((25 if planar else 10) / seconds), 200), 1000),
         "discount": min(max(1 - seconds / 0.9, 0.9), 0.995),
         "speed_scale": robot.speed_scale,
         "warm_up_speed": 0.3 * robot.speed_scale,
         "pace_price": pace_price,
-        "sprint_price": (0.03 if robot.planar or balances else 0.4) * pace_price,
-        "batch_size": 16 * max(round(26 * ease**3), 3),
-        "iso_sigma": 0.03 * ease**3,
-        "ppo_robots": 32 * round(12 / ease**0.5),
-        "expert_starts": max(round(5 * ease**4), 1),
-        "expert_haste": max(round(14 * ease**3), 1),
+        "sprint_price": (0.03 if planar or balances else 0.4) * pace_price,
+        "batch_size": 16 * max(round(26 * ease**3.5), 3),
+        "replay_share": 0.03 / ease,
+        "iso_sigma": max(0.03 * ease**4.5, 0.004),
+        "ppo_robots": 32 * max(robot.actions, 8),
+        "pace_rounds": max(round(14 * ease**4), 2),
         "mirror_share": 0.03 if len(robot.feet) > 1 else 0.0,
         "rhythm_share": 0.0 if balances or obstacle(robot, (64, 64)) else 0.2,
     }
+    if planar:
+        # Steps are cheap enough for an expert, and for several starts. With speed left to it, the
+        # other learners look for gaits.
+        values |= {"expert_share": 0.007, "expert_starts": 5, "expert_push": 1.6 * balances}
+        values |= {"ppo_noise": 0.6, "ppo_entropy": 0.002}
+        values |= {"sprint_share": 0.2, "gait_share": 0.5, "gait_pace": 0.8}
+    else:
+        values |= {"ppo_noise": 0.45, "ppo_entropy": 0.004, "sprint_share": 0.5, "gait_share": 0.2}
+    # In a plane, a gait that balances is smooth enough in its genes for an evolution strategy.
+    values |= {"es_share": 0.08} if planar and balances else {"ppo_share": 0.035 / ease}
     if robot.can_fall:
         horizon = min(max(1.45 * robot.stature**0.5, 0.5), 3)  # A pendulum's time, scaled.
-        values |= {"ppo_horizon": horizon, "ppo_divergence": 0.06 * ease**0.75}
+        values |= {"ppo_horizon": horizon, "ppo_divergence": max(0.06 * ease**1.5, 0.03)}
     else:
         # It need not look far ahead, and only bold steps take it out of a slow first gait. At speed
         # it stumbles now and then, so the search keeps it well clear of rolling over.
         values |= {"ppo_horizon": 0.6, "ppo_divergence": 0.15, "overturn_margin": 0.3}
+    values["gait_weight"] = 2.0 if robot.can_fall else 6.0
     if balances:
-        values |= {"expert_push": 1.6 * robot.planar, "fall_cost": 0.5}
-    else:
+        values["fall_cost"] = 0.0 if planar else 1.0
+    else:  # It seldom falls, and would learn too little from that alone.
         values |= {"fall_cost": 3.0, "edge_cost": 40.0 if robot.can_fall else 4.0}
     rounded = {
         name: type(value)(f"{value:.{4 if isinstance(value, int) else 3}g}")
@@ -267,7 +267,7 @@ _UNCONDITIONED: Values = {"conditioning": "none", "injection_share": 0.0}
 
 
 def starts_within(minutes: float, starts: int) -> int:
-    """The pilot's starts in a run of `minutes`, given those in `quick`'s own time.
+    """The expert's starts in a run of `minutes`, given those in `quick`'s own time.
 
     A longer run can afford more, and needs them: it seldom betters the gait of the best.
     """

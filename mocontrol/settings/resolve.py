@@ -199,6 +199,7 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield f"cells x front_size is over the limit of {MAX_SOLUTIONS:,}. Lower one."
     shares = {name: getattr(s, name) for name in SHARES + LATER_SHARES if getattr(s, name)}
     shares.pop("rhythm_share", None)  # It takes only what the others leave.
+    shares.pop("pace_share", None)  # It is of the time.
     if sum(shares.values()) >= 1:
         yield f"{', '.join(shares)} must sum to less than 1."
     if sum((s.emitters or {}).values()) >= 1:

@@ -10,7 +10,14 @@ from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.simulators import AUTO, ON_THE_HOST
 
 SHARES = ("injection_share", "reevaluation_share")
-EXTRA_SOURCES = ("ppo_share", "es_share", "mirror_share", "rhythm_share")
+EXTRA_SOURCES = (
+    "ppo_share",
+    "expert_share",
+    "pace_share",
+    "es_share",
+    "mirror_share",
+    "rhythm_share",
+)
 """The shares of the emitters that no baseline gets."""
 
 LATER_SHARES = ("confirmation_share", *EXTRA_SOURCES)
@@ -171,7 +178,13 @@ class Settings(BaseModel):
         0.0, "Share that evaluates promising newcomers again, before they may enter.", ge=0, lt=1
     )
     ppo_share: float = _acceleration(
-        0.0, "Share that is the pilot, an actor trained by PPO, at random goals.", ge=0, lt=1
+        0.0, "Share that is an actor trained by PPO, at random goals.", ge=0, lt=1
+    )
+    expert_share: float = _acceleration(
+        0.0,
+        "Share that is a second such actor, for top speed alone, if speed is the first objective.",
+        ge=0,
+        lt=1,
     )
     es_share: float = _acceleration(
         0.0, "Share that is an evolution strategy, climbing from the best member.", ge=0, lt=1
@@ -190,6 +203,13 @@ class Settings(BaseModel):
         lt=1,
     )
 
+    pace_share: float = _acceleration(
+        0.0,
+        "Share of the search, at its end, in which a pilot learns to drive the fastest gait at "
+        "any speed. It is what `switching` and `tracking` need.",
+        ge=0,
+        lt=1,
+    )
     pilot_share: float = _acceleration(
         0.0,
         "Share of the budget in which a pilot first learns by PPO to follow commands. Members then "
@@ -238,9 +258,10 @@ class Settings(BaseModel):
     )
     ppo_robots: int = _setting(512, "Robots that practise for PPO, side by side.", ge=8, le=262_144)
     ppo_rounds: int = _setting(1, "Rounds of that practice in an iteration.", ge=1, le=100)
+    pace_rounds: int = _setting(1, "The same, for the pilot of `pace_share`.", ge=1, le=100)
     expert_starts: int = _setting(
         1,
-        "Times that the pilot starts to race from nothing, before the best start goes on.",
+        "Times that the expert starts from nothing, before the best start goes on.",
         ge=1,
         le=1000,
     )

@@ -11,8 +11,6 @@ def upgraded(stored: Mapping[str, Any]) -> dict[str, Any]:
     if "rhythm_rate" in values:
         share = 0.25 if values.pop("rhythm_rate") else 0.0
         values["rhythm_share"] = values.get("rhythm_share") or share
-    if expert := values.pop("expert_share", 0):
-        values["ppo_share"] = (values.get("ppo_share") or 0) + expert
     for name in ("exploration_share", "exploration_noise"):
         values.pop(name, None)
     return values

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -15,18 +17,20 @@ from mocontrol.errors import InputError
 from mocontrol.hardware.devices import Hardware
 from mocontrol.hardware.memory import ACCELERATOR_CHUNK
 from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.scoring.paces import Paces
 from mocontrol.scoring.scores import Scoring
 from mocontrol.scoring.targets import Targets
 from mocontrol.search.emitters import rhythm
 from mocontrol.search.emitters.actor import InjectionEmitter
 from mocontrol.search.emitters.base import Emitter
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter
+from mocontrol.search.emitters.expert import ExpertEmitter
 from mocontrol.search.emitters.genetic import IsoLineEmitter
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.mirror import MirrorEmitter
 from mocontrol.search.emitters.on_policy import OnPolicyEmitter
+from mocontrol.search.emitters.pacing import PacingEmitter
 from mocontrol.search.emitters.reevaluation import ReevaluationEmitter, ReservingEmitter
-from mocontrol.search.emitters.starts import StartsEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.emitters.style import StyleEmitter
 from mocontrol.search.goals import Goals, Preferences
@@ -39,8 +43,23 @@ from mocontrol.training.piloting import family_of
 PACE_SHARE = 0.25
 """Of the fastest command: the deviation of a mutation of the pace."""
 
-RESTLESS_SECONDS, RESTLESS_FALL_COST = 9.0, 0.5
-"""Of a pilot's episodes at changing paces; and of a fall there, as a share of `speed_scale`."""
+PILOT_EPISODES = 0.02
+"""Of a batch."""
+
+PILOT_SECONDS, PILOT_GOALS = 9.0, 3
+"""Of an episode of its practice, and the speeds that it is asked for in one."""
+
+PILOT_FALL_COST, PILOT_PRICE = 0.3, 0.1
+"""As shares of `speed_scale`, and of `pace_price`."""
+
+PILOT_LEARNING: dict[str, Any] = {
+    "noise": 0.4,
+    "entropy": 0.0005,
+    "divergence": 0.03,
+    "epochs": 2,
+    "value_hidden": (64, 64),
+}
+"""It starts from a good gait, which bolder steps would lose."""
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""
@@ -116,21 +135,42 @@ class Parts:
         s, shares = self.settings, list[tuple[Emitter, float]]()
         if self.td3:
             shares.append((InjectionEmitter(td3=self.td3), s.injection_share))
+        speed_is_first = s.objectives[0] == "speed"
         if s.ppo_share:
-            races = s.objectives[0] == "speed"
-            goals = (
-                targets(s, self.scoring) if races else Preferences(len(s.objectives), s.alive_bonus)
-            )
+            goals: Goals = Preferences(len(s.objectives), s.alive_bonus)
+            if speed_is_first:
+                goals = targets(s, self.scoring)
+            shares.append((self._on_policy(goals), s.ppo_share))
+        if s.expert_share and speed_is_first:
+            sprints = replace(targets(s, self.scoring), sprint_share=1.0, gait_share=0.0)
             forward = np.arange(self.scoring.task.layout.size) == self.scoring.robot.positions
-            pilot = StartsEmitter(
-                actor=self._on_policy(goals, races=races),
-                starts=s.expert_starts if races else 0,
+            expert = ExpertEmitter(
+                actor=self._on_policy(sprints),
+                starts=s.expert_starts,
                 trial=s.expert_trial,
                 haste=s.expert_haste,
                 push=s.expert_push * forward.astype(np.float32),
             )
-            shares.append((pilot, s.ppo_share))
+            shares.append((expert, s.expert_share))
+        if s.pace_share and speed_is_first:
+            shares.append((self._pilot(), max(PILOT_EPISODES, 1 / batch)))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
+
+    def _pilot(self) -> Emitter:
+        s, scoring = self.settings, self.scoring
+        paces = Paces(
+            alive_bonus=s.alive_bonus,
+            price=PILOT_PRICE * s.pace_price,
+            speed_per_score=1 / scoring.duration,
+        )
+        actor = replace(
+            self._on_policy(paces, **PILOT_LEARNING),
+            episode_length=round(PILOT_SECONDS / scoring.robot.step_seconds),
+            goals_an_episode=PILOT_GOALS,
+            fall_cost=s.fall_cost + PILOT_FALL_COST * s.speed_scale,
+            turns=s.pace_rounds,
+        )
+        return PacingEmitter(actor=actor)
 
     def _others(self, batch: int) -> Counted:
         s, reevaluation = self.settings, ReevaluationEmitter()
@@ -171,7 +211,7 @@ class Parts:
             )
         ]
 
-    def _on_policy(self, goals: Goals, *, races: bool) -> OnPolicyEmitter:
+    def _on_policy(self, goals: Goals, **learning: Any) -> OnPolicyEmitter:
         s, scoring, seconds = self.settings, self.scoring, self.scoring.robot.step_seconds
         ppo = PpoSettings(
             discount=max(1 - seconds / s.ppo_horizon, 0.5),
@@ -181,17 +221,15 @@ class Parts:
             divergence=s.ppo_divergence,
             bfloat16=uses_bfloat16(s, self.hardware),
         )
+        condition = jax.eval_shape(goals.condition, np.zeros(goals.size, np.float32))
         return OnPolicyEmitter(
-            ppo=Ppo(scoring.network.sizes, goals.size, ppo),
+            ppo=Ppo(scoring.network.sizes, condition.size, replace(ppo, **learning)),
             goals=goals,
             network=scoring.network,
             robots=s.ppo_robots,
             state_size=scoring.task.layout.size,
             episode_length=max(s.episode_length, 500),
             fall_cost=s.fall_cost,
-            restless_length=round(RESTLESS_SECONDS / seconds),
-            restless_fall_cost=RESTLESS_FALL_COST * s.speed_scale,
-            races=races,
             turns=s.ppo_rounds,
         )
 

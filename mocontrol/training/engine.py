@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from jax.sharding import Mesh
 
+from mocontrol.scoring.paces import Paces
 from mocontrol.scoring.scores import Scoring
-from mocontrol.scoring.targets import Targets
-from mocontrol.search.emitters.starts import StartsEmitter
+from mocontrol.search.emitters.pacing import PacingEmitter
 from mocontrol.search.loop import Loop, Outcome
 from mocontrol.search.phases import ORIGINS, Initial, Search
 from mocontrol.search.programs import Programs
@@ -34,6 +34,7 @@ class Engine:
         self.programs = Programs(mesh, threads=threads, compilers=usable_cores())
         self.loop = Loop(search, self.programs)
         self.schooling = Schooling(search.pilot, self.programs) if search.pilot else None
+        self.pacing = next((x for x in search.practising if isinstance(x, PacingEmitter)), None)
         self.world = SimulatedWorld(
             search, scoring, simulator, self.programs, fixed_start=fixed_start, varied=varied
         )
@@ -70,18 +71,22 @@ class Engine:
         assert self.search.pilot and state.pilot
         return np.asarray(self.search.pilot.genotype(state.pilot))
 
+    def paced(self, state: State, maturity: float) -> State:
+        """With that share of its time spent, for the pilot of a robot that runs forward."""
+        if not self.pacing:
+            return state
+        spent = self.programs.place(np.array(maturity, np.float32))
+        pilot = state.emitters[self.pacing.name]._replace(maturity=spent)
+        return state._replace(emitters=state.emitters | {self.pacing.name: pilot})
+
     def rungs_of(self, state: State, count: int) -> np.ndarray:
-        """The on-policy actor at `count` speeds, if it has learnt any. `state` is host arrays."""
-        for emitter in self.search.practising:
-            if isinstance(emitter, StartsEmitter) and isinstance(emitter.actor.goals, Targets):
-                learner, best = (
-                    state.emitters[emitter.name].current.learner,
-                    self.search.parents(state).best,
-                )
-                if not learner.racing and count:
-                    goals = emitter.actor.goals.ladder(count, best)
-                    return np.asarray(emitter.actor.genotypes(learner.average, goals))
-        return np.zeros((0, self.search.genes))
+        """That pilot at `count` speeds, if it has learnt any. `state` is host arrays."""
+        if not self.pacing or not count or not state.emitters[self.pacing.name].learner.age:
+            return np.zeros((0, self.search.genes))
+        actor, learner = self.pacing.actor, state.emitters[self.pacing.name].learner
+        assert isinstance(actor.goals, Paces)
+        goals = actor.goals.ladder(count, self.search.parents(state).best)
+        return np.asarray(actor.genotypes(learner.average, goals))
 
     def attempt(self, state: State, initial: Initial | None) -> Outcome:
         return self.loop.attempt(state, initial, self.world)

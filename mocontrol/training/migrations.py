@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import jax
 import numpy as np
 
@@ -11,7 +9,6 @@ from mocontrol.controllers.oscillators import Oscillators
 from mocontrol.scoring.scores import Scoring
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.rhythm import CLIMB, FIRST_CLIMB, UNKNOWN
-from mocontrol.search.emitters.starts import StartsEmitter
 from mocontrol.search.phases import ORIGINS, Search
 from mocontrol.training.checkpoint import Checkpoint, array_name
 
@@ -21,47 +18,31 @@ def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     if saved.version > 3:
         return {}
     emitters = _renumbered(saved, search) if saved.version > 1 else _from_format_1(saved, search)
-    return _pilot(saved, search) | emitters
+    return emitters | ({} if saved.version > 2 else _practice_anew(search))
 
 
-def _pilot(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
-    """Before format 4 there were two on-policy actors. The `expert`, which has the faster gait,
-    becomes the one, or else `ppo` does. Their robots start anew."""
+def _practice_anew(search: Search) -> dict[str, np.ndarray]:
+    """Before format 3, a practising robot had only MuJoCo's state, and none of its task's."""
     arrays = {}
     for emitter in search.practising:
-        if not isinstance(emitter, StartsEmitter):
-            continue
-        new, expert = emitter.init(jax.random.PRNGKey(0)), saved.shape("emitters-expert-finished")
-        for path, fresh in jax.tree.leaves_with_path(new):
-            name = array_name(path)
-            old = "emitters-" + re.sub(r"^\w+-learner", "ppo", name)
-            old = old if expert is None else f"emitters-expert-{name}"
-            kept = saved.shape(old) == fresh.shape and not name.endswith(("states", "ended"))
-            arrays[name] = saved.array(old, fresh.shape) if kept else np.asarray(fresh)
-        if expert is None:
-            arrays["finished"] = np.array(emitter.starts)
-        arrays["current-learner-racing"] = arrays["finished"] < emitter.starts
-    return {f"emitters-ppo-{name}": value for name, value in arrays.items()}
+        for path, like in jax.tree.leaves_with_path(
+            jax.eval_shape(emitter.init, jax.random.PRNGKey(0))
+        ):
+            if (name := array_name(path)).endswith(("states", "ended")):
+                arrays[f"emitters-{emitter.name}-{name}"] = np.ones(like.shape)
+    return arrays
 
 
 def _renumbered(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
-    """What is kept by the emitters' order, in which `exploration` and `expert` had places."""
-    names, (count,) = [each.name for each in search.emitters], saved.shape("success") or (0,)
-    actors = {"actor": "actor" in names, "ppo": saved.shape("emitters-ppo-age") is not None}
-    actors["expert"] = saved.shape("emitters-expert-finished") is not None
-    old = [name for name in actors if actors[name]] + [x for x in names if x not in actors]
-    old = ["exploration", *old][-count:] if count - len(old) in (0, 1) else ["unknown"] * count
-    old = ["ppo" if name == "expert" else name for name in old]
-    places = np.array(
-        [search.origins.index(x) if x in search.origins else 0 for x in (*ORIGINS, *old)]
-    )
-    arrays = {}
-    for name in ("acceptance", "success"):
-        values = dict(zip(old, saved.array(name, (count,)), strict=True))
-        arrays[name] = np.array([values.get(each, 1.0) for each in names])
+    """Before format 4, the first emitter could be `exploration`, none of whose offspring stayed."""
+    count = len(search.emitters)
+    if saved.shape("success") != (count + 1,):
+        return {}
+    arrays = {name: saved.array(name, (count + 1,))[1:] for name in ("acceptance", "success")}
     for name in ("members", "passive", "waiting", "emitters-reevaluation"):
         if shape := saved.shape(f"{name}-origins"):
-            arrays[f"{name}-origins"] = places[saved.array(f"{name}-origins", shape)]
+            origins = saved.array(f"{name}-origins", shape)
+            arrays[f"{name}-origins"] = origins - (origins > len(ORIGINS))
     return arrays
 
 

@@ -70,8 +70,7 @@ class Verifier:
 
     def seconds_needed(self, state: State) -> float:
         """From the time that one batch of the candidates in `state` takes."""
-        candidates = self._candidates(state)
-        genotypes = np.array([each.genotype for each in candidates], np.float32)
+        genotypes = np.array([each.genotype for each in self._candidates(state)], np.float32)
         evaluator = Evaluator(self._engine.scoring, self._physics.simulator, self._physics.batch)
         sample = np.resize(genotypes, (evaluator.batch, genotypes.shape[1]))
         evaluator.run(sample[:1])  # This compiles.
@@ -84,7 +83,7 @@ class Verifier:
         trying = trials.seconds_needed(sample, each, *self._plan.places(count))
         auditing = audit.seconds_needed(self._origin, self._run.settings.audit_episodes)
         episodes = self._plan.expected_episodes(count) + entries.episodes_needed(
-            sum(each.rung for each in candidates),
+            RUNGS if self._engine.pacing else 0,
             self._plan.places(count)[1],
             self._plan.front_episodes,
             EPISODE_STEPS * self._origin.robot.step_seconds,
@@ -130,7 +129,7 @@ class Verifier:
     def _rungs(self, state: State) -> list[Candidate]:
         count = min(RUNGS, self._plan.export_size // 3)
         rounded = as_stored(self._engine.rungs_of(state, count))
-        return [Candidate(each, "ppo", rung=True) for each in rounded if np.isfinite(each).all()]
+        return [Candidate(each, "pilot", rung=True) for each in rounded if np.isfinite(each).all()]
 
     def _audited(
         self,

@@ -53,8 +53,12 @@ class SimulatedWorld:
             )
         )
         self._rehearsals = [
-            (compiled(self._practice), self._simulation(), compiled(self._rehearsed))
-            for _ in search.practising
+            (
+                compiled(self._restless if emitter.restless else self._calm),
+                self._simulation(),
+                compiled(self._rehearsed),
+            )
+            for emitter in search.practising
         ]
         self._lessons = compiled(self._exercise), self._simulation(), compiled(self._lesson)
 
@@ -158,14 +162,14 @@ class SimulatedWorld:
             self._scoring.task, self._scoring.network, episodes, strictness
         )
 
-    def _practice(self, key: jax.Array, practice: Practice) -> Request:
-        assert practice.restless is not None
+    def _calm(self, key: jax.Array, practice: Practice) -> Request:
+        return self._rehearsal(key, practice, severity=self._severity)
+
+    def _restless(self, key: jax.Array, practice: Practice) -> Request:
         key, calm_key, veer_key = jax.random.split(key, 3)
-        restless = practice.restless[:, None]
-        harsh = restless & jax.random.bernoulli(calm_key, 1 - CALM_SHARE, restless.shape)
-        states = jnp.where(restless, self._veered(veer_key, practice), practice.states)
-        severity = jnp.maximum(harsh, self._severity)
-        return self._rehearsal(key, practice._replace(states=states), severity=severity)
+        harsh = jax.random.bernoulli(calm_key, 1 - CALM_SHARE, (len(practice.states), 1))
+        veered = practice._replace(states=self._veered(veer_key, practice))
+        return self._rehearsal(key, veered, severity=jnp.maximum(harsh, self._severity))
 
     def _veered(self, key: jax.Array, practice: Practice) -> jax.Array:
         """Now and then a robot is turned about the vertical, as a new heading would turn it."""

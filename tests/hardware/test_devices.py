@@ -29,13 +29,15 @@ def test_the_memory_estimate_covers_the_state_and_refuses_a_small_device():
         memory.check_fits(s, ANT, 5 * 10**8)
 
 
-def test_the_memory_estimate_counts_the_robots_that_practise():
-    def practice(**settings):
-        s = resolve(ANT, settings, accelerator=False)
+def test_the_memory_estimate_counts_the_robots_of_each_actor_that_practises():
+    def practice(**shares):
+        s = resolve(ANT, shares, accelerator=False)
         return memory.estimate(s, ANT, accelerator=False).get("ppo_robots", 0)
 
-    assert practice(ppo_robots=512) == 2 * practice(ppo_robots=256) > 0
-    assert practice(ppo_share=0) == 0
+    one = practice(ppo_share=0.05, expert_share=0)
+    assert one == practice(ppo_share=0, expert_share=0.05) > 0
+    assert practice(ppo_share=0.05, expert_share=0.05) == 2 * one
+    assert practice(ppo_share=0, expert_share=0) == 0
 
 
 def test_an_unused_nvidia_gpu_is_reported(tmp_path, monkeypatch):

@@ -9,9 +9,9 @@ from mocontrol import qd
 from mocontrol.controllers.network import act
 from mocontrol.search.emitters.base import Parents
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter, improvement, shortlist
+from mocontrol.search.emitters.expert import PATIENCE, ExpertEmitter
 from mocontrol.search.emitters.on_policy import STEPS, OnPolicyEmitter
 from mocontrol.search.emitters.reevaluation import TRUSTED_EPISODES, ReservingEmitter
-from mocontrol.search.emitters.starts import StartsEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.goals import Preferences
 from mocontrol.search.ppo import Ppo, PpoSettings, Segments, advantages
@@ -145,23 +145,25 @@ def test_ppo_learns_the_best_action_for_each_goal():
 
 
 @pytest.mark.parametrize(("speed", "adopts"), [(4.0, True), (4.8, False)])
-def test_the_pilot_takes_over_a_member_that_is_well_ahead_of_it(speed, adopts):
-    pilot = StartsEmitter(actor=on_policy(), starts=1, trial=1)
-    genotype, state = NETWORK.random(np.random.default_rng(0), 1), pilot.init(KEY)
+def test_the_expert_takes_over_a_member_that_is_well_ahead_of_it(speed, adopts):
+    expert = ExpertEmitter(actor=on_policy(), starts=1, trial=5)
+    genotype, state = NETWORK.random(np.random.default_rng(0), 1), expert.init(KEY)
     ahead = solutions([[5, 0]], [0])._replace(genotypes=jnp.array(genotype))
-    current = state.current._replace(speed=jnp.float32(speed))
-    _, offspring = practise(pilot, state._replace(current=current), ahead, 1)
+    current = state.current._replace(
+        learner=state.current.learner._replace(age=jnp.int32(PATIENCE)), speed=jnp.float32(speed)
+    )
+    _, offspring = practise(expert, state._replace(current=current, finished=1), ahead, 1)
     assert np.allclose(offspring.genotypes, genotype, rtol=1e-7, atol=0) == adopts
 
 
 @pytest.mark.slow
-def test_the_pilot_goes_on_with_its_best_start():
-    pilot = StartsEmitter(actor=on_policy(), starts=3, trial=1)
-    state, nobody = pilot.init(KEY), solutions([[0, 0]], [0], False, NETWORK.genes)
+def test_the_expert_goes_on_with_its_best_start():
+    expert = ExpertEmitter(actor=on_policy(), starts=3, trial=1)
+    state, nobody = expert.init(KEY), solutions([[0, 0]], [0], False, NETWORK.genes)
     speeds = []
     for speed in (1, 3, 2):
-        state = pilot.tell(state, solutions([[speed, 0]], [0]), jnp.ones(1, bool))
-        state, _ = practise(pilot, state, nobody, 1)
+        state = expert.tell(state, solutions([[speed, 0]], [0]), jnp.ones(1, bool))
+        state, _ = practise(expert, state, nobody, 1)
         speeds.append(state.current.speed)
     assert speeds == [0, 0, 3] and state.current.learner.age == 1
 
@@ -170,11 +172,11 @@ def test_the_pilot_goes_on_with_its_best_start():
     ("age", "finished", "most", "rounds"),
     [(0, 0, 2, 8), (60, 0, 1, 8), (80, 0, 0, 8), (0, 2, 0, 1)],
 )
-def test_the_pilot_is_pushed_and_hurried_only_in_its_starts(age, finished, most, rounds):
-    pilot = StartsEmitter(actor=on_policy(), starts=2, trial=100, haste=8, push=np.float32([2]))
-    state = pilot.init(KEY)
+def test_the_expert_is_pushed_and_hurried_only_in_its_starts(age, finished, most, rounds):
+    expert = ExpertEmitter(actor=on_policy(), starts=2, trial=100, haste=8, push=np.float32([2]))
+    state = expert.init(KEY)
     current = state.current._replace(learner=state.current.learner._replace(age=jnp.int32(age)))
     state = state._replace(current=current, finished=finished)
-    pushes = pilot.practice(KEY, state).states
+    pushes = expert.practice(KEY, state).states
     assert pushes.min() >= 0 and 0.9 * most <= pushes.max() <= most
-    assert pilot.rounds(state) == rounds
+    assert expert.rounds(state) == rounds

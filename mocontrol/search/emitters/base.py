@@ -45,6 +45,12 @@ class Parents:
     needed: jax.Array | int = 0
     """How many of the offspring asked for will be used: fewer if the shares adapt."""
 
+    @property
+    def leader(self) -> Solutions:
+        """The one member with the highest first score. It is not `valid` if there is none."""
+        members = self.members
+        return members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
+
     def select(self, key: jax.Array, count: int) -> Solutions:
         """`count` members, drawn with replacement by the container's rule."""
         return self.members.take(self.container.select(key, self.members, (count,)))
@@ -109,12 +115,13 @@ class Practice(NamedTuple):
     """`[robots]`: whether to start a new episode instead."""
     noise: jax.Array
     """`[robots, steps, actions]`, added before tanh."""
-    restless: jax.Array | None = None
-    """`[robots]`: those that are to meet the unexpected."""
 
 
 class PractisingEmitter(Emitter):
     """An emitter that also has the simulator to itself for a while in each iteration."""
+
+    restless: bool = False
+    """Whether its robots are to meet the unexpected."""
 
     def watch(self, key: jax.Array, state: Any, ends: Ends) -> Any:
         """The next state, from where the episodes of a batch have ended."""

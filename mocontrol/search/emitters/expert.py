@@ -1,8 +1,8 @@
-"""An on-policy actor that first finds a fast gait, and then learns every goal in it.
+"""An on-policy actor for the fast end of the global front.
 
-Which gait PPO settles on is mostly luck, and it never leaves a poor one. So it makes several short
-starts, in which it only races, and goes on with the best. Each is pushed along at first, so that it
-learns a gait that can bear more speed than it makes.
+Which gait PPO settles on is mostly luck, and it never leaves a poor one. So the expert makes
+several short starts, and goes on with the best. Each is pushed along at first, so that it learns a
+gait that can bear more speed than it makes. It also improves a good gait that it is given.
 """
 
 from __future__ import annotations
@@ -18,16 +18,14 @@ import optax
 from mocontrol.search.container import Solutions
 from mocontrol.search.emitters.base import Offspring, Parents, Practice, PractisingEmitter
 from mocontrol.search.emitters.on_policy import Learner, OnPolicyEmitter
-from mocontrol.search.evaluation import Ends, Experience
+from mocontrol.search.evaluation import Experience
 
-LEAD = 0.1
-"""A member this much faster than the best start, such as an inherited one, takes its place."""
+LEAD, PATIENCE = 0.1, 200
+"""A member this much faster than the actor replaces it, once the actor has had this many
+rounds of practice."""
 
 FADE = (0.4, 0.8)
 """The shares of a trial between which the push fades away."""
-
-GENTLE_RATE = 2e-4
-"""The most that an actor learns at, when it has just been replaced."""
 
 
 class Start(NamedTuple):
@@ -44,11 +42,12 @@ class Starts(NamedTuple):
 
 
 @dataclass(kw_only=True, eq=False)
-class StartsEmitter(PractisingEmitter):
-    """`actor`, after its `starts`.
+class ExpertEmitter(PractisingEmitter):
+    """The first score must be speed.
 
     Attributes:
-        trial: Rounds of practice in each.
+        actor: Does the learning. Its goals should all ask for top speed.
+        trial: Rounds of practice in each of the `starts`.
         haste: Rounds in an iteration, until the starts are made. The archive waits for the best.
         push: The most that is added to a robot's state before it practises, early in a start.
     """
@@ -58,7 +57,7 @@ class StartsEmitter(PractisingEmitter):
     trial: int
     haste: int = 1
     push: np.ndarray | float = 0.0
-    name: str = "ppo"
+    name: str = "expert"
 
     adapts = False
 
@@ -73,9 +72,6 @@ class StartsEmitter(PractisingEmitter):
         best = jnp.nan_to_num(offspring.scores[:, 0]).max()
         speed = jnp.maximum(0.995 * state.current.speed, best)
         return state._replace(current=state.current._replace(speed=speed))
-
-    def watch(self, key: jax.Array, state: Starts, ends: Ends) -> Starts:
-        return _with_learner(state, self.actor.watch(key, state.current.learner, ends))
 
     def rounds(self, state: Starts) -> jax.Array:
         return jnp.where(state.finished < self.starts, self.haste, self.actor.turns)
@@ -100,30 +96,21 @@ class StartsEmitter(PractisingEmitter):
     ) -> Starts:
         learn_key, start_key = jax.random.split(key)
         learner = self.actor.learn(learn_key, state.current.learner, parents, practice, experience)
-        state = _with_learner(state, learner)
-        due = (state.finished < self.starts) & (learner.age >= self.trial)
-        return optax.tree.where(due, self._after_a_trial(start_key, state, parents), state)  # type: ignore[no-any-return]
+        state = state._replace(current=state.current._replace(learner=learner))
+        return optax.tree.where(  # type: ignore[no-any-return]
+            state.finished < self.starts,
+            self._end_trial_if_due(start_key, state),
+            state._replace(current=self._adopt_if_behind(state.current, parents.leader)),
+        )
 
-    def _after_a_trial(self, key: jax.Array, state: Starts, parents: Parents) -> Starts:
+    def _end_trial_if_due(self, key: jax.Array, state: Starts) -> Starts:
         better = (state.finished == 0) | (state.current.speed > state.best.speed)
         best, finished = optax.tree.where(better, state.current, state.best), state.finished + 1
-        winner = self._unless_outrun(best, parents.members)
-        winner = winner._replace(learner=self.actor.done_racing(key, winner.learner, parents))
-        following = optax.tree.where(finished < self.starts, self.init(key).current, winner)
-        return Starts(current=following, best=best, finished=finished)
+        following = optax.tree.where(finished < self.starts, self.init(key).current, best)
+        ended = Starts(current=following, best=best, finished=finished)
+        return optax.tree.where(state.current.learner.age >= self.trial, ended, state)  # type: ignore[no-any-return]
 
-    def _unless_outrun(self, start: Start, members: Solutions) -> Start:
-        fastest = members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
+    def _adopt_if_behind(self, start: Start, fastest: Solutions) -> Start:
         behind = fastest.valid & (fastest.scores[0] > (1 + LEAD) * start.speed)
-        learner, layers = start.learner, self.actor.network.layers(fastest.genotypes)
-        actor = self.actor.ppo.actor.holding(learner.average, layers)
-        ppo = learner.ppo._replace(
-            policy=learner.ppo.policy | {"actor": actor},
-            rate=jnp.minimum(learner.ppo.rate, GENTLE_RATE),
-        )
-        adopted = start._replace(learner=learner._replace(ppo=ppo, average=actor, age=jnp.int32(0)))
-        return optax.tree.where(behind, adopted, start)  # type: ignore[no-any-return]
-
-
-def _with_learner(state: Starts, learner: Learner) -> Starts:
-    return state._replace(current=state.current._replace(learner=learner))
+        adopted = start._replace(learner=self.actor.adopting(start.learner, fastest.genotypes))
+        return optax.tree.where(behind & (start.learner.age >= PATIENCE), adopted, start)  # type: ignore[no-any-return]
