@@ -102,7 +102,7 @@ def request_for(contents: Contents, row: Figures) -> dict[str, Any] | None:
     for digits in (2, 3, 4):
         gait: dict[str, Any] = {"descriptor": [round(x, digits) for x in row.descriptor]} | limit
         if row in (front := pick(contents, **gait).front):
-            request = {"speed_weight": round(own_weight(row, front), digits)} | gait
+            request: dict[str, Any] = {"speed_weight": round(own_weight(row, front), digits)} | gait
             if pick(contents, **request).figures == row:
                 return request
     return None

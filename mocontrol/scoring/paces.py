@@ -11,17 +11,17 @@ import numpy as np
 from mocontrol.search.buffer import Transition
 from mocontrol.search.goals import Goals
 
-STOPPING = 0.12
-"""Of goals, that ask it to stand."""
+STOPPING, SPRINTING = 0.12, 0.2
+"""Of goals, that ask it to stand, and to go flat out. Without those it would lose its speed."""
 
 FASTEST = 1.1
 """Over the top speed, which includes a standing start."""
 
-HOLDING_PAY, HOLDING_SPEED, HOLDING_SHARE = 2.0, 0.3, 0.2
+HOLDING_PAY, HOLDING_SPEED, HOLDING_SHARE = 3.0, 0.3, 0.2
 """For being right at the speed. It falls to 1/e at a miss of so many m/s, and that share of the
 speed. Without it, a slow walk is not worth the risk, and the robot stands."""
 
-OVERSHOOT = 0.5
+ALIVE_PAY = 4.0
 
 KNOTS = np.array([0.15, 0.6, 1.5, 3.0, 6.0, 12.0])
 """In m/s. The networks are told how far a speed is above or below each."""
@@ -31,7 +31,6 @@ KNOTS = np.array([0.15, 0.6, 1.5, 3.0, 6.0, 12.0])
 class Paces(Goals):
     """Speed is objective 0. Each of the others costs `price`."""
 
-    alive_bonus: float
     price: float
     speed_per_score: float = 1.0
 
@@ -40,7 +39,7 @@ class Paces(Goals):
 
     def sample(self, key: jax.Array, shape: tuple[int, ...], best: jax.Array) -> jax.Array:
         draws = jax.random.uniform(key, (*shape, 1))
-        return self._speeds(jnp.maximum(draws - STOPPING, 0) / (1 - STOPPING), best)
+        return self._speeds(jnp.clip((draws - STOPPING) / (1 - STOPPING - SPRINTING), 0, 1), best)
 
     def ladder(self, count: int, best: jax.Array) -> jax.Array:
         return self._speeds(jnp.linspace(0, 1, count)[:, None], best)
@@ -59,8 +58,7 @@ class Paces(Goals):
         speed, others = step.rewards[..., :1], step.rewards[..., 1:].sum(-1, keepdims=True)
         miss = abs(speed - goal)
         holding = HOLDING_PAY * jnp.exp(-miss / (HOLDING_SPEED + HOLDING_SHARE * goal))
-        made = speed - (1 + OVERSHOOT) * jnp.maximum(speed - goal, 0)
-        return self.alive_bonus + made + holding + self.price * others
+        return ALIVE_PAY + goal - miss + holding + self.price * others
 
     def weights(self, goal: jax.Array) -> jax.Array:
         return jnp.ones_like(goal)

@@ -159,7 +159,6 @@ class Parts:
     def _pilot(self) -> Emitter:
         s, scoring = self.settings, self.scoring
         paces = Paces(
-            alive_bonus=s.alive_bonus,
             price=PILOT_PRICE * s.pace_price,
             speed_per_score=1 / scoring.duration,
         )
