@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +27,9 @@ from mocontrol.tasks.commands import Orders
 
 CALM_SHARE = 0.3
 """Of a pilot's episodes, that are in the model's own world."""
+
+RESTLESS_EDGE_COST = 16.0
+"""The least `edge_cost` of a robot that is to meet the unexpected."""
 
 VEER, SECONDS_BETWEEN_VEERS = 1.3, 1.5
 """The first is the largest, as a share of the robot's `turning_reach`."""
@@ -52,11 +56,12 @@ class SimulatedWorld:
                 scoring.evaluation, replayed=search.replayed, xp=jnp, trials=search.shares.trials
             )
         )
+        careful = replace(scoring, edge_cost=max(scoring.edge_cost, RESTLESS_EDGE_COST))
         self._rehearsals = [
             (
                 compiled(self._restless if emitter.restless else self._calm),
                 self._simulation(),
-                compiled(self._rehearsed),
+                compiled(partial(self._rehearsed, careful if emitter.restless else scoring)),
             )
             for emitter in search.practising
         ]
@@ -197,6 +202,6 @@ class SimulatedWorld:
             recorded=robots,
         )
 
-    def _rehearsed(self, episodes: Episodes) -> tuple[jax.Array, Experience]:
+    def _rehearsed(self, scoring: Scoring, episodes: Episodes) -> tuple[jax.Array, Experience]:
         assert episodes.trajectories
-        return episodes.final, self._scoring.experience(episodes.trajectories, episodes.fell, jnp)
+        return episodes.final, scoring.experience(episodes.trajectories, episodes.fell, jnp)
