@@ -33,7 +33,8 @@ SUBJECTS = {
     "reward_scale layer_norm action_penalty actor_averaging relabel_share",
     "Goals": "conditioning sprint_share gait_share sprint_price pace_price gait_weight gait_pace "
     "warm_up_speed speed_scale",
-    "PPO": "ppo_share pilot_share ppo_robots ppo_rounds ppo_horizon ppo_noise ppo_entropy "
+    "PPO": "ppo_share expert_share pace_share pilot_share ppo_robots ppo_rounds pace_rounds "
+    "ppo_horizon ppo_noise ppo_entropy "
     "ppo_divergence expert_starts expert_trial expert_haste expert_push fall_cost "
     "edge_cost jerk_cost stride_cost trot_pay",
     "Verification": "candidates reserve_size cell_episodes front_episodes robust_episodes "
