@@ -1,15 +1,18 @@
-"""Falls while changing gait at random, and how well a speed is tracked.
+"""Changing gait, speed and heading while running, in stock Gymnasium. A roll-over is a fall.
 
     python benchmarks/switching.py [REPERTOIRE ...]    # default: the bundled ones
 
-Every 100 to 300 steps a new speed weight is drawn, half the time with a random descriptor.
-One change between two random weights is also run to its end. A roll-over counts as a fall.
+- Switching: every 100 to 300 steps a new weight is drawn, half the time with a random descriptor.
+  To time arrivals, the same runs again with each request held for `HOLD` seconds.
+- Tracking: the target changes every `HOLD` seconds, to zero or to up to 80% of the top speed. It
+  is held if the mean speed of its fourth second is within 10% (or 0.1 m/s).
+- Laps: `heading` points at each corner of a 10 m square in turn, until that is within 1.5 m.
 """
 
 from __future__ import annotations
 
 import argparse
-import itertools
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -22,84 +25,115 @@ import mocontrol
 from mocontrol.repertoire.locate import bundled_folder
 from mocontrol.repertoire.table import tolerances
 from mocontrol.robots import EPISODE_STEPS, ROBOTS
-from mocontrol.runtime.trials import run_episodes
 
-TRACKING_SEEDS = 4
-BEFORE_A_CHANGE, AFTER_A_CHANGE = 300, 500
-"""In steps."""
-
-
-def episode(
-    repertoire: mocontrol.Repertoire, env: Any, seed: int, *, instant: bool
-) -> tuple[bool, list[bool]]:
-    """Whether it fell; and per switch, whether it arrived before the next request."""
-    rng, robot = np.random.default_rng(seed), repertoire.stored.robot
-
-    def request() -> dict[str, Any]:
-        descriptor = rng.random(len(robot.feet)) if rng.random() < 0.5 else None
-        return {"speed_weight": rng.random(), "descriptor": descriptor}
-
-    agent, (observation, _) = repertoire.switching(**request()), env.reset(seed=seed)
-    due, arrived = rng.integers(100, 300), []
-    for step in range(EPISODE_STEPS):
-        if step == due:
-            agent.set(**request())
-            due += rng.integers(100, 300)
-            arrived.append(False)
-        observation, _, fell, _, _ = env.step((agent.target if instant else agent)(observation))
-        if fell or robot.overturned(env.unwrapped.data.qpos):
-            return True, arrived
-        if arrived and agent.current is agent.target:
-            arrived[-1] = True
-    return False, arrived
+HOLD, SOON = 4.0, 3.0
+STOPS = 0.2
+LAPS, LAP_SECONDS, NEAR = 10, 60, 1.5
 
 
-def whole_change(repertoire: mocontrol.Repertoire, env: Any, seed: int) -> float:
-    """The seconds from one random weight to another, or NaN if it falls, or does so soon after."""
-    robot, (first, second) = repertoire.stored.robot, np.random.default_rng(seed).random(2)
-    agent, (observation, _) = repertoire.switching(first), env.reset(seed=seed)
-    step = on_the_way = 0
-    while step < BEFORE_A_CHANGE + on_the_way + AFTER_A_CHANGE:
-        if step == BEFORE_A_CHANGE:
-            agent.set(second)
-        observation, _, fell, _, _ = env.step(agent(observation))
-        if fell or robot.overturned(env.unwrapped.data.qpos):
-            return np.nan
-        step += 1
-        on_the_way += agent.current is not agent.target
-    return on_the_way * robot.step_seconds
+class Fell(Exception):
+    pass
 
 
-def tracking_error(repertoire: mocontrol.Repertoire, env: Any) -> float:
-    """The worst miss in the second half of an episode, as a share of 10% (or 0.1 m/s)."""
-    errors = []
-    for share, seed in itertools.product((0.2, 0.4, 0.6, 0.8), range(TRACKING_SEEDS)):
-        target, steps = share * repertoire.pick(1).speed, list[dict[str, Any]]()
-        run_episodes(repertoire.tracking(target), env, [seed], steps.append)
-        speed = sum(info["x_velocity"] for info in steps[500:]) / 500
-        errors.append(abs(speed - target) / float(tolerances(target, 0).speed))
-    return max(errors)
+class Drive:
+    """An episode with no time limit."""
+
+    def __init__(self, repertoire: mocontrol.Repertoire, env: Any, seed: int) -> None:
+        self.robot, self.rng, self._env = repertoire.stored.robot, np.random.default_rng(seed), env
+        self._observation, self.steps = env.reset(seed=seed)[0], 0
+
+    def step(self, agent: Any, **heading: float) -> float:
+        """Its speed along x."""
+        self._observation, _, fell, _, info = self._env.step(agent(self._observation, **heading))
+        self.steps += 1
+        if fell or self.robot.overturned(self._env.unwrapped.data.qpos):
+            raise Fell
+        return float(info["x_velocity"])
+
+    def run(self, agent: Any, seconds: float) -> float:
+        steps = range(round(seconds / self.robot.step_seconds))
+        return float(np.mean([self.step(agent) for _ in steps]))
+
+    def request(self) -> dict[str, Any]:
+        descriptor = self.rng.random(len(self.robot.feet)) if self.rng.random() < 0.5 else None
+        return {"speed_weight": self.rng.random(), "descriptor": descriptor}
+
+
+def switches(repertoire: mocontrol.Repertoire, drive: Drive) -> Iterator[bool]:
+    agent = repertoire.switching(**drive.request())
+    while drive.steps < EPISODE_STEPS:
+        for _ in range(min(drive.rng.integers(100, 300), EPISODE_STEPS - drive.steps)):
+            drive.step(agent)
+        yield bool(agent.set(**drive.request()))
+
+
+def arrivals(repertoire: mocontrol.Repertoire, drive: Drive) -> Iterator[bool]:
+    agent = repertoire.switching(**drive.request())
+    drive.run(agent, HOLD)
+    while drive.steps < EPISODE_STEPS:
+        target = agent.set(**drive.request())
+        drive.run(agent, SOON)
+        yield agent.current is target
+        drive.run(agent, HOLD - SOON)
+
+
+def targets(repertoire: mocontrol.Repertoire, drive: Drive) -> Iterator[bool]:
+    agent, top = repertoire.tracking(0), repertoire.pick(1).speed
+    while drive.steps < EPISODE_STEPS:
+        agent.target_speed = speed = (drive.rng.random() > STOPS) * drive.rng.uniform(0, 0.8 * top)
+        drive.run(agent, SOON)
+        yield abs(drive.run(agent, HOLD - SOON) - speed) <= tolerances(speed, 0).speed
+
+
+def tally(trial: Any, repertoire: mocontrol.Repertoire, env: Any, episodes: int) -> tuple[str, str]:
+    """The episodes with a fall, and the share of changes that succeeded. A fall is no success."""
+    falls, results = 0, list[bool]()
+    for seed in range(episodes):
+        try:
+            results.extend(trial(repertoire, Drive(repertoire, env, seed)))
+        except Fell:
+            falls += 1
+            results.append(False)
+    return f"{falls} of {episodes}", f"{np.mean(results):.0%}"
+
+
+def laps(repertoire: mocontrol.Repertoire, env: Any, weight: float, seed: int) -> bool:
+    """From a random heading, and either way round."""
+    agent, drive, data = repertoire.pick(weight), Drive(repertoire, env, seed), env.unwrapped.data
+    ahead, side = np.exp(1j * drive.rng.uniform(-np.pi, np.pi)), (-1) ** seed * 1j
+    try:
+        for corner in 10 * ahead * np.array([1, 1 + side, side, 0]):
+            while abs(way := corner - complex(*data.qpos[:2])) > NEAR:
+                drive.step(agent, heading=float(np.angle(way)))
+                if drive.steps * drive.robot.step_seconds > LAP_SECONDS:
+                    return False
+    except Fell:
+        return False
+    return True
 
 
 def row(path: Path, episodes: int) -> dict[str, str]:
     repertoire = mocontrol.load(path)
-    env = repertoire.make_env()
-    instant = np.mean(
-        [episode(repertoire, env, seed, instant=True)[0] for seed in range(episodes // 2)]
+    env, robot = repertoire.make_env(max_episode_steps=-1), repertoire.stored.robot
+    top, count = (
+        repertoire.pick(1).speed,
+        partial(tally, repertoire=repertoire, env=env, episodes=episodes),
     )
-    falls, arrivals = zip(
-        *(episode(repertoire, env, seed, instant=False) for seed in range(episodes)), strict=True
+    tracking_falls, held = count(targets)
+    weights = (
+        () if robot.planar or robot.command_range else (0.5,) if robot.balances else (0.3, 0.7, 1)
     )
-    endless = repertoire.make_env(max_episode_steps=-1)
-    changes = np.array([whole_change(repertoire, endless, seed) for seed in range(episodes)])
+    lapped = (
+        sum(laps(repertoire, env, weight, seed) for seed in range(LAPS)) for weight in weights
+    )
     return {
         "robot": path.name,
-        "falls, instant swap": f"{instant:.0%}",
-        "falls, switching": f"{sum(falls)} of {episodes}",
-        "arrived before the next request": f"{np.concatenate(arrivals).mean():.0%}",
-        "falls, one whole change": f"{np.isnan(changes).sum()} of {episodes}",
-        "its median s": f"{np.nanmedian(changes):.1f}",
-        "worst tracking error": f"{tracking_error(repertoire, env):.2f}",
+        "fastest to enter": f"{repertoire.switching(1).target.speed / top:.0%}",
+        "falls, switching": count(switches)[0],
+        "arrived in 3 s": count(arrivals)[1],
+        "falls, tracking": tracking_falls,
+        "speed held": held,
+        "laps of 10": ", ".join(map(str, lapped)),
     }
 
 
@@ -108,7 +142,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("repertoires", nargs="*", type=Path)
-    parser.add_argument("--episodes", type=int, default=100)
+    parser.add_argument("--episodes", type=int, default=60)
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         paths = arguments.repertoires or [bundled_folder() / robot for robot in ROBOTS]

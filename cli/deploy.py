@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import mocontrol
-from mocontrol.text import seeds_from, whole_number
+from mocontrol.text import number, seeds_from, whole_number
 
 from . import options, wording
 
@@ -73,7 +73,7 @@ def run(
             print(joystick.HELP, file=sys.stderr, flush=True)
             steer = joystick.Joystick(env).poll
         if film:
-            recorder = drawing.Recorder(env, film, pixels)
+            recorder = drawing.Recorder(env, agent.origin.robot.stature, film, pixels)
             trials = run_episodes(agent, env, seeds[:1], lambda _: recorder.capture())
             recorder.save()
         trials += run_episodes(agent, env, seeds[len(trials) :], steer)
@@ -203,6 +203,14 @@ def adapt(
         str, typer.Option(metavar="FACTOR", help="Multiplies the friction.", show_default=False)
     ] = "1",
     trials: Annotated[str, options.count("Episodes to spend on the search. Default 20.")] = "20",
+    max_fall_rate: Annotated[
+        str,
+        typer.Option(
+            metavar="P",
+            help="Largest share of trials with a fall. Default 0.1.",
+            show_default=False,
+        ),
+    ] = "0.1",
     episodes: Annotated[str, options.count("Fresh episodes to check the result. Default 5.")] = "5",
     seed: options.Seed = "0",
     json: options.Json = False,
@@ -213,6 +221,7 @@ def adapt(
 
     loaded = options.load_robot(repertoire)
     seeds, count = seeds_from(seed, episodes), whole_number(trials, "--trials", 1, 1000)
+    limit = number(max_fall_rate, "The maximum fall rate", 0, 1)
     if any("=" not in part for part in weaken or []):
         raise mocontrol.InputError("--weaken takes PART=SHARE, such as --weaken front_left=0.5.")
     shares: dict[str, Any] = dict(part.rsplit("=", 1) for part in weaken or [])
@@ -224,7 +233,7 @@ def adapt(
     }
     with mocontrol.damage(loaded.make_env(), **changes) as env:
         print(wording.source_line(loaded), file=sys.stderr if json else sys.stdout, flush=True)
-        result = loaded.adapt(env, count, seed=seeds[0])
+        result = loaded.adapt(env, count, seed=seeds[0], max_fall_rate=limit)
         fresh = [each + count for each in seeds]
         after, before = (
             summarise(run_episodes(agent, env, fresh)) for agent in (result.agent, loaded.get(0))

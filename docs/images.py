@@ -19,7 +19,11 @@ IMAGES = Path(__file__).with_name("images")
 def film(agent: mocontrol.Agent, size: tuple[int, int], steps: range) -> list[np.ndarray]:
     """A frame after each of `steps` of an episode."""
     with agent.make_env() as env:
-        camera, (observation, _), frames = video.Camera(env, size), env.reset(seed=0), []
+        camera, (observation, _), frames = (
+            video.Camera(env, agent.origin.robot.stature, size),
+            env.reset(seed=0),
+            [],
+        )
         for step in range(steps.stop):
             observation, *_ = env.step(agent(observation))
             if step in steps:

@@ -63,7 +63,6 @@ EVERY_EMITTER = TINY | {
     "episode_length": 12,
     "iterations": 3,
     "injection_share": 0.04,
-    "exploration_share": 0.04,
     "reevaluation_share": 0.04,
     "reserve_size": 2,
     "confirmation_share": 0.16,

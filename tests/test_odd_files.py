@@ -66,7 +66,7 @@ jax.jit(lambda x: x @ x + 1)(np.ones((4, 4), np.float32))
 @pytest.mark.parametrize(("inside", "name"), [(True, "runs/x"), (False, "x")])
 def test_a_report_says_nothing_of_the_folders_around_it(inside, name, monkeypatch):
     stored, project = mocontrol.load("hopper").stored, Path("secret-project").absolute()
-    few = replace(stored, rows=stored.rows[:3], hops=None)
+    few = replace(stored, rows=stored.rows[:3])
     store.write(project / "runs" / "x", few, stored.genotypes[:3])
     monkeypatch.chdir(project if inside else Path(project.anchor, "usr"))
     page = explorer_page(mocontrol.load(project / "runs" / "x"))

@@ -47,7 +47,7 @@ def estimate(s: Settings, robot: Robot, *, accelerator: bool) -> dict[str, int]:
     }
     if s.simulator in ("brax", *BRAX_OWN):
         numbers["batch_size"] = s.batch_size * 400 * robot.velocities**2
-    if actors := sum(share > 0 for share in (s.ppo_share, s.expert_share)):
+    if actors := sum(share > 0 for share in (s.ppo_share, s.expert_share, s.pace_share)):
         numbers["ppo_robots"] = actors * s.ppo_robots * (33 * (4 * row + 512) + genes)
     if s.pilot_share:
         numbers["ppo_robots"] = s.ppo_robots * 17 * 8 * row

@@ -50,6 +50,7 @@ def pick(
     max_energy: Any = None,
     max_fall_rate: Any = None,
     min_robustness: Any = None,
+    among: list[Figures] | None = None,
 ) -> Choice:
     """See `mocontrol.Repertoire.pick`. Arguments may be numbers or the text of a command line."""
     preference = _preference(contents, speed_weight, weights)
@@ -59,7 +60,7 @@ def pick(
         else checked_descriptor(contents.descriptor, descriptor, contents.robot.name)
     )
     rows = eligible(
-        _robust(contents.offered, min_robustness),
+        _robust(contents.offered if among is None else among, min_robustness),
         -np.inf if min_speed is None else number(min_speed, "The minimum speed"),
         np.inf if max_energy is None else number(max_energy, "The maximum energy", 0),
         DEFAULT_MAX_FALL_RATE
@@ -99,9 +100,9 @@ def request_for(contents: Contents, row: Figures) -> dict[str, Any] | None:
     """Short arguments with which `pick` chooses `row`, if it is on its cell's front."""
     limit = {"max_fall_rate": 1} if row.fall_rate > DEFAULT_MAX_FALL_RATE else {}
     for digits in (2, 3, 4):
-        gait = {"descriptor": [round(share, digits) for share in row.descriptor]} | limit
+        gait: dict[str, Any] = {"descriptor": [round(x, digits) for x in row.descriptor]} | limit
         if row in (front := pick(contents, **gait).front):
-            request = {"speed_weight": round(own_weight(row, front), digits)} | gait
+            request: dict[str, Any] = {"speed_weight": round(own_weight(row, front), digits)} | gait
             if pick(contents, **request).figures == row:
                 return request
     return None

@@ -17,7 +17,6 @@ from mocontrol.controllers.network import Network
 from mocontrol.errors import StorageError
 from mocontrol.repertoire import sealed
 from mocontrol.repertoire.arrays import read_array, write_arrays
-from mocontrol.repertoire.hops import HOPS_FILE, Hops, read_hops, write_hops
 from mocontrol.repertoire.table import Figures, read_table, write_table
 from mocontrol.robots import Robot
 from mocontrol.robots.stored import robot_files, stored_robot
@@ -62,7 +61,6 @@ class Contents:
     """In order of `id`, which is by falling speed."""
     training: dict[str, Any]
     """How it was made: settings, accelerations, library versions, and metrics."""
-    hops: Hops | None = None
 
     @property
     def describes_feet(self) -> bool:
@@ -129,8 +127,6 @@ def write(folder: Path, contents: Contents, genotypes: np.ndarray) -> None:
         "cells.csv": f"{','.join(contents.descriptor)}\n{cells}\n".encode(),
         **robot_files(contents.robot),
     }
-    if contents.hops:
-        files[HOPS_FILE] = write_hops(contents.hops)
     export(folder, describe(contents), _packed(genotypes.astype(WEIGHT_TYPE)), files)
 
 
@@ -214,7 +210,6 @@ def parse(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) -> St
         descriptor=descriptor,
         centroids=np.array(cells, float),
         rows=rows,
-        hops=read_hops(files[HOPS_FILE], len(rows)) if HOPS_FILE in files else None,
         training=manifest["training"],
         path=folder,
         files=files,

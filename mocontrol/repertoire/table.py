@@ -26,7 +26,8 @@ _MEASURES = (
     "power",
     "mass",
 )
-_OPTIONAL = ("drift", "cruise_speed", "robustness")
+_OPTIONAL = ("drift", "cruise_speed", "robustness", "yaw", "yaw_reach")
+_FLAGS = ("rung", "enterable")
 STEERED = ("command_error", "turn_error", "peak_torque", "peak_joint_speed", "slip")
 """The figures that only a controller which is steered has."""
 
@@ -68,6 +69,21 @@ class Figures:
     """The mean speed of a foot while it is on the floor, in m/s."""
     gait: str | None = None
     """Its name, such as trot. Formats 1 and 2 did not record it."""
+    rung: bool = False
+    """Whether it is the pilot, held at one speed."""
+    enterable: bool | None = None
+    """Whether it was verified safe to enter in mid-stride, and to leave. That needs a pilot."""
+    yaw: float | None = None
+    yaw_reach: float | None = None
+    """Its torso's as it runs along +x, and how far off that it knows its way back, in radians."""
+
+    @property
+    def cruise(self) -> float:
+        return self.speed if self.cruise_speed is None else self.cruise_speed
+
+    @property
+    def mishaps(self) -> float:
+        return self.fall_rate + self.overturn_rate
 
     @property
     def cost_of_transport(self) -> float | None:
@@ -81,17 +97,11 @@ class Figures:
             "objective": self.objectives.items(),
         }
         plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter", "robustness", "gait"]
+        plain += [*_FLAGS, "yaw", "yaw_reach"]
         plain += [name for name in STEERED if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in plain} | {
             f"{group}.{name}": value for group, pairs in groups.items() for name, value in pairs
         }
-
-
-def gait_distances(rows: list[Figures]) -> np.ndarray:
-    """Between each pair, in descriptor and in speed as a share of the first's."""
-    top = max(rows[0].speed, WALKING_SPEED)
-    gaits = np.array([(row.speed / top, *row.descriptor) for row in rows])
-    return np.asarray(np.linalg.norm(gaits[:, None] - gaits, axis=-1))
 
 
 class Tolerances(NamedTuple):
@@ -124,12 +134,13 @@ def read_table(
 ) -> list[Figures]:
     return [
         Figures(
-            **{name: int(row[name]) for name in _COUNTS},
+            **{name: int(row[name]) for name in _COUNTS},  # type: ignore[arg-type]
             **{name: float(row[name]) for name in _MEASURES},  # type: ignore[arg-type]
             descriptor=tuple(float(row[f"descriptor.{name}"]) for name in descriptor),
             descriptor_sd=tuple(float(row[f"descriptor_sd.{name}"]) for name in descriptor),
             objectives={name: float(row[f"objective.{name}"]) for name in objectives},
             **{name: float(row[name]) for name in (*_OPTIONAL, *STEERED) if row.get(name)},  # type: ignore[arg-type]
+            **{name: row[name] == "True" for name in _FLAGS if row.get(name)},  # type: ignore[arg-type]
             emitter=identifier(row.get("emitter", "unknown"), "emitter"),
             gait=identifier(row["gait"], "gait") if row.get("gait") else None,
         )

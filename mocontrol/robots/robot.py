@@ -161,6 +161,11 @@ class Robot:
     def balances(self) -> bool:
         return len(self.feet) <= 2 and self.can_fall
 
+    @property
+    def turning_reach(self) -> float:
+        """How far off its course a controller is expected to find its way back, in radians."""
+        return 0.5 if self.balances else 0.9
+
     def danger(self, qpos: Vector) -> Number:
         """How near it is to falling or overturning: 0 at ease, and 1 at a limit."""
         danger = self.tilt(qpos) / min(self.healthy_tilt or np.inf, self.overturned_tilt)

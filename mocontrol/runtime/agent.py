@@ -15,6 +15,7 @@ from mocontrol.controllers.network import Layers, act
 from mocontrol.errors import InputError
 from mocontrol.repertoire.table import Figures
 from mocontrol.runtime import pickles, portable
+from mocontrol.runtime.heading import Compass, compass_for
 from mocontrol.runtime.origin import Origin
 from mocontrol.tasks import observation_of
 from mocontrol.tasks.commands import bounds
@@ -125,8 +126,16 @@ class Agent:
         """Kernels and biases, with the observation scaling folded in."""
         return [(np.array(kernel), np.array(bias)) for kernel, bias in self._load_layers()]
 
-    def __call__(self, observation: Any) -> np.ndarray:
-        """Float32 actions, for one observation or a batch of them."""
+    @cached_property
+    def _compass(self) -> Compass | None:
+        return compass_for(self.origin.robot, self.figures)
+
+    def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
+        """Float32 actions, for one observation or a batch of them.
+
+        A robot in three dimensions that is not steered runs towards `heading`, in radians
+        anticlockwise from +x.
+        """
         try:
             seen = np.asarray(observation, np.float32)
         except (TypeError, ValueError, OverflowError, RuntimeError):
@@ -142,7 +151,13 @@ class Agent:
             )
         if self._bounds is not None:
             seen = seen.clip(*self._bounds)
-        action: np.ndarray = act(self.layers, seen[..., : self._used])
+        seen = seen[..., : self._used]
+        if self._compass:
+            seen = self._compass.faced(seen, heading)
+        elif heading != 0.0 if isinstance(heading, float) else np.any(heading):
+            how = "Give it a command instead." if self.command_range else "It moves in a plane."
+            raise InputError(f"{self.robot} takes no heading. {how}")
+        action: np.ndarray = act(self.layers, seen)
         return action if self._limit == 1 else self._limit * action
 
     def _expected(self) -> str:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import io
 import sys
+from collections import namedtuple
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,12 @@ from mocontrol.runtime.origin import Origin
 
 State = dict[str, Any]
 
-sys.modules["mocontrol.policy"] = network  # Where those pickles look for `Network`.
+Hops = namedtuple("Hops", "source target trials falls")
+"""Those of format 2 hold one, which nothing needs."""
+
+# Where those pickles look for `Network` and for `Hops`.
+sys.modules["mocontrol.policy"] = network
+sys.modules["mocontrol.repertoire.hops"] = sys.modules[__name__]
 
 
 def of_agent(figures: Figures, origin: Origin, layers: Layers) -> State:

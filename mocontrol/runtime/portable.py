@@ -13,14 +13,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mocontrol.controllers.network import Layers
-from mocontrol.errors import StorageError, require
+from mocontrol.errors import StorageError
 from mocontrol.repertoire.outputs import output_path, write_output
 from mocontrol.repertoire.sealed import MALFORMED, damaged
 from mocontrol.repertoire.table import Figures
 from mocontrol.robots.stored import robot_files, stored_robot
+from mocontrol.runtime.onnx_graph import onnx_file
 from mocontrol.runtime.origin import Origin
-from mocontrol.tasks import observation_of
-from mocontrol.tasks.commands import bounds
 from mocontrol.tasks.stored import described_task, with_task
 from mocontrol.text import given_path
 
@@ -40,8 +39,12 @@ def export(
     from mocontrol.runtime.interface import interface  # It needs MuJoCo.
 
     target = output_path(path, (".npz", ".onnx"), overwrite=overwrite)
-    encode = npz if target.suffix.lower() == ".npz" else _onnx
-    write_output(target, encode(figures, origin, layers, {"interface": interface(origin.robot)}))
+    more = {"interface": interface(origin.robot)}
+    if target.suffix.lower() == ".npz":
+        write_output(target, npz(figures, origin, layers, more))
+    else:
+        metadata = _metadata(figures, origin) | more
+        write_output(target, onnx_file(origin.robot, figures, layers, metadata))
 
 
 def _metadata(figures: Figures, origin: Origin) -> dict[str, Any]:
@@ -105,53 +108,3 @@ def parse_npz(file: BinaryIO, name: str) -> tuple[Figures, Origin, Layers]:
     names = tuple(metadata["descriptor_names"]), tuple(metadata["objectives"])
     origin = Origin(robot, metadata["simulator"], *names)
     return Figures(**fields), origin, layers
-
-
-def _onnx(figures: Figures, origin: Origin, layers: Layers, more: dict[str, Any]) -> bytes:
-    """Input `observation` `[batch, n]`, of which the leading numbers are used; output `action`."""
-    onnx = require("onnx", "onnx")
-    helper, robot = onnx.helper, origin.robot
-    constants = {
-        "start": np.array([0]),
-        "end": np.array([observation_of(robot).size]),
-        "axis": np.array([1]),
-    }
-    nodes = [helper.make_node("Slice", ["observation", "start", "end", "axis"], ["x0"])]
-    if robot.command_range:
-        constants["least"], constants["most"] = bounds(robot, observation_of(robot))
-        nodes = [
-            helper.make_node("Max", ["observation", "least"], ["raised"]),
-            helper.make_node("Min", ["raised", "most"], ["x0"]),
-        ]
-        constants = {name: constants[name] for name in ("least", "most")}
-    for index, (kernel, bias) in enumerate(layers):
-        last = index == len(layers) - 1
-        constants |= {f"kernel{index}": kernel, f"bias{index}": bias}
-        nodes += [
-            helper.make_node(
-                "Gemm", [f"x{index}", f"kernel{index}", f"bias{index}"], [f"y{index}"]
-            ),
-            helper.make_node("Tanh" if last else "Relu", [f"y{index}"], [f"x{index + 1}"]),
-        ]
-    constants["limit"] = np.array(robot.action_limit, np.float32)
-    nodes.append(helper.make_node("Mul", [f"x{len(layers)}", "limit"], ["action"]))
-    width = "observations" if robot.extra_observations else observation_of(robot).size
-    graph = helper.make_graph(
-        nodes,
-        f"{robot.name} controller",
-        [helper.make_tensor_value_info("observation", onnx.TensorProto.FLOAT, ["batch", width])],
-        [helper.make_tensor_value_info("action", onnx.TensorProto.FLOAT, ["batch", robot.actions])],
-        [onnx.numpy_helper.from_array(value, name) for name, value in constants.items()],
-    )
-    # An old operator set and file version, which embedded runtimes can read.
-    model = helper.make_model(
-        graph, producer_name="mocontrol", opset_imports=[helper.make_opsetid("", 13)], ir_version=7
-    )
-    helper.set_model_props(
-        model,
-        {
-            key: value if isinstance(value, str) else json.dumps(value)
-            for key, value in (_metadata(figures, origin) | more).items()
-        },
-    )
-    return bytes(model.SerializeToString())

@@ -19,7 +19,8 @@ class PreferenceEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     The action is `[speed_weight]`, followed by a descriptor if `with_descriptor`; all from 0 to
     1, and clipped to that. The observation is the robot's, and the reward is the sum of its
-    rewards. `info` is `GaitInfo`'s, with `controller`, the id that was asked for.
+    rewards. `info` is `GaitInfo`'s, with `controller`, the id of the one that acted last, and
+    `target`, the one asked for.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"]}  # noqa: RUF012
@@ -76,7 +77,8 @@ class PreferenceEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             total += float(reward)
             if terminated or truncated:
                 break
-        return self._observation, total, terminated, truncated, info | {"controller": target.id}
+        ids = {"controller": self.agent.current.id, "target": target.id}
+        return self._observation, total, terminated, truncated, info | ids
 
     def render(self) -> Any:
         return self.robot_env.render()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mocontrol.repertoire import env_store, picking, store
@@ -11,9 +12,9 @@ from mocontrol.repertoire.locate import locate, public_name, shown
 from mocontrol.report.summary import html_summary
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.env_repertoire import EnvRepertoire
-from mocontrol.runtime.swapping import CommandingTracker, SwappingAgent
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.runtime.tracking import SpeedTracker
+from mocontrol.runtime.ways import Ways
 from mocontrol.text import counted, seeds_from
 
 if TYPE_CHECKING:
@@ -40,24 +41,38 @@ class Repertoire(Controllers):
 
         return overview_figure(self.stored)  # type: ignore[no-any-return]
 
-    def switching(
-        self, speed_weight: float | None = None, **request: Any
-    ) -> SwitchingAgent | SwappingAgent:
-        """An agent whose `set` changes gait mid-episode. It starts as `pick` would choose."""
-        if self.stored.robot.task == "steer":
-            return SwappingAgent(self, self.pick(speed_weight, **request))
-        return SwitchingAgent(self, speed_weight, **request)
+    @cached_property
+    def _ways(self) -> Ways:
+        return Ways(self)
 
-    def tracking(self, target_speed: float) -> SpeedTracker | CommandingTracker:
+    def switching(self, speed_weight: float | None = None, **request: Any) -> SwitchingAgent:
+        """An agent whose `set` changes gait mid-episode. It starts as `set` would choose."""
+        first = self.get(self._ways.pick(speed_weight, **request).figures.id)
+        self._ways.check()
+        return SwitchingAgent(self, self._ways, first)
+
+    def tracking(self, target_speed: float) -> SpeedTracker:
         """An agent that holds `target_speed`, in m/s. The attribute can be set at any time."""
-        steered = self.stored.robot.task == "steer"
-        return (CommandingTracker if steered else SpeedTracker)(self, target_speed)
+        tracker = SpeedTracker(self, self._ways, target_speed)
+        self._ways.check()
+        return tracker
 
-    def adapt(self, env: gymnasium.Env[Any, Any], trials: int = 20, *, seed: int = 0) -> Adaptation:
-        """Find a fast controller for a changed robot, in at most `trials` episodes of `env`."""
+    def adapt(
+        self,
+        env: gymnasium.Env[Any, Any],
+        trials: int = 20,
+        *,
+        seed: int = 0,
+        max_fall_rate: float = picking.DEFAULT_MAX_FALL_RATE,
+    ) -> Adaptation:
+        """Find a fast controller that stays up on a changed robot, in `trials` episodes of `env`.
+
+        Raises `NoControllerError` if none that it tries walks.
+        """
         from mocontrol.runtime.adaptation import adapt
 
-        return adapt([self.get(row.id) for row in self.stored.offered], env, trials, seed=seed)
+        agents = [self.get(row.id) for row in self.stored.offered]
+        return adapt(agents, env, trials, seed=seed, max_fall_rate=max_fall_rate)
 
     def dataset(
         self,

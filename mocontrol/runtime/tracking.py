@@ -1,151 +1,103 @@
-"""Holding a speed, by changing between controllers."""
+"""Holding a speed."""
 
 from __future__ import annotations
 
-import itertools
+import math
 from typing import Any
 
 import numpy as np
 
-from mocontrol.repertoire import picking
-from mocontrol.repertoire.store import Contents
-from mocontrol.repertoire.table import WALKING_SPEED, Figures
-from mocontrol.runtime.agent import Agent
+from mocontrol.errors import InputError
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SwitchingAgent
+from mocontrol.runtime.ways import Ways
 from mocontrol.tasks import observation_of
 from mocontrol.text import number
 
-CATCH_UP_SECONDS = 6.0
-"""A tracker aims to make up lost distance in this time."""
-SETTLED, SETTLING_SECONDS = 0.05, 4.0
-"""It starts to count distance once this share from its controller's speed, or after this long."""
-GAIT_PRICE, MOST_GAIT_PRICE = 0.4, 0.05
-"""A change of gait costs a stumble. It counts as missing the target speed by this share for each
-unit of distance between the descriptors, up to a limit."""
-HOP_PRICE = 0.05
-"""Any hop may end in a fall, so it counts as missing the target speed by this share."""
-SAFE_HOP_COST = 0.07
-"""The most, in `hop_costs`, that it risks to trim its speed once under way."""
-WIDEST_STEP = 0.08
-"""Between the speeds that it chooses from, as a share of the faster."""
+SETTLING_SECONDS = 1.5
+"""What is lost on the way to a new speed is not chased."""
 
+TRIM_SECONDS = 1.5
+"""In which the trim takes up a miss."""
 
-def ladder(contents: Contents) -> list[Figures]:
-    """The global front, fastest first, with the cheapest steady controllers in its gaps."""
-    front = picking.pick(contents).front
-    spare = [row for row in contents.offered if row.fall_rate + row.overturn_rate == 0]
-
-    def between(fast: Figures, slow: Figures) -> list[Figures]:
-        gap = fast.speed - slow.speed
-        if gap <= WIDEST_STEP * max(fast.speed, 1.0):
-            return []
-        inside = [row for row in spare if slow.speed + gap / 4 < row.speed < fast.speed - gap / 4]
-        if not inside:
-            return []
-        cheapest = min(inside, key=lambda row: row.energy)
-        return [*between(fast, cheapest), cheapest, *between(cheapest, slow)]
-
-    fillers = [row for pair in itertools.pairwise(front) for row in between(*pair)]
-    return sorted([*front, *fillers], key=lambda row: -row.speed)
-
-
-def cruising_speeds(rows: list[Figures]) -> np.ndarray:
-    """Their speeds once under way. Where that was not measured, it is interpolated."""
-    known = sorted((row.speed, row.cruise_speed) for row in rows if row.cruise_speed is not None)
-    speeds = np.array([row.speed for row in rows])
-    if not known:
-        return speeds
-    whole, cruising = np.transpose(known)
-    return np.asarray(speeds + np.interp(speeds, whole, cruising - whole))
-
-
-def trimming_hops(costs: np.ndarray, ids: list[int]) -> np.ndarray:
-    """`[from, to]` among `ids`: whether the way is one safe hop, with a safe way back.
-
-    A longer way passes through other speeds, which the tracker would then chase in turn.
-    """
-    from scipy.sparse.csgraph import dijkstra  # Slow to import, and `pick` does not need it.
-
-    safe = np.where(costs <= SAFE_HOP_COST, costs, 0)  # 0 is no hop.
-    ways = dijkstra(safe, indices=ids)[:, ids].T
-    direct = (ways >= costs[np.ix_(ids, ids)].T) | np.eye(len(ids), dtype=bool)
-    return np.asarray(direct & (np.maximum(ways, ways.T) <= SAFE_HOP_COST))
+MOST_TRIM = 0.3
+"""Of the target speed, or of 1 m/s if that is more."""
 
 
 class SpeedTracker(SwitchingAgent):
-    """Holds a speed by moving along the front, with feedback from the observed speed.
+    """Holds a speed, by the two rungs on either side of it, with a trim from the observed speed.
 
-    Between two controllers' speeds it alternates now and then, so that the mean is right, unless
-    verification found the hops between them risky.
+    With no pilot it takes the nearest controller of the global front. A steered robot is also
+    commanded that speed, if it is in range and the environment has no command.
     """
 
-    def __init__(self, repertoire: Controllers, target_speed: float) -> None:
-        robot, rows = repertoire.stored.robot, ladder(repertoire.stored)
-        self._ids, self._speeds = [row.id for row in rows], cruising_speeds(rows)
-        self._gaits = np.array([row.descriptor for row in rows])
-        self._speed_at = observation_of(robot).layout["velocity"].start
+    def __init__(self, repertoire: Controllers, ways: Ways, target_speed: float) -> None:
+        self._robot = repertoire.stored.robot
+        rows = ways.rungs or sorted(ways.pick().front, key=lambda row: row.cruise)
+        self._agents = [repertoire.get(row.id) for row in rows]
+        self._speeds, self._seen = [row.cruise for row in rows], observation_of(self._robot).layout
         self._target_speed = number(target_speed, "The target speed", 0)
-        super().__init__(repertoire)
-        self._safe = np.full((len(rows), len(rows)), True)
-        if repertoire.stored.hops:
-            self._safe = trimming_hops(self._costs, self._ids)
+        super().__init__(repertoire, ways, self._agents[0])
 
     @property
     def target_speed(self) -> float:
-        """In m/s. Beyond the ends of the front, the nearest end is used."""
+        """In m/s. At 0 it stands. Beyond its fastest, that is used."""
         return self._target_speed
 
     @target_speed.setter
     def target_speed(self, value: float) -> None:
-        speed = number(value, "The target speed", 0)
-        with self._lock:
-            if speed != self._target_speed:
-                self._target_speed = speed
-                self._unsettle()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_target_speed": self._target_speed}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        SpeedTracker.__init__(self, state["repertoire"], state["_target_speed"])
-        self._go_on_as(state)
-
-    def _unsettle(self) -> None:
-        """What is lost in a standing start, or on the way to a new speed, is not chased."""
-        self._behind, self._settled, self._settling_seconds = 0.0, False, 0.0
+        if (speed := number(value, "The target speed", 0)) != self._target_speed:
+            self._ways.check()
+            with self._lock:
+                jump, self._target_speed = abs(speed - self._target_speed), speed
+                if jump > 0.1 * max(speed, 1) or not speed:
+                    self.reset()
 
     def reset(self) -> None:
-        self._unsettle()
-        self._recent_speed = 0.0
-        self._head_for(self._wanted())
-        super().reset()
+        with self._lock:
+            self._trim, self._seconds = 0.0, 0.0
+            self.current = self.target = self._agents[round(self._place())]
 
-    def _wanted(self) -> Agent:
-        misses = abs(self._speeds - self._target_speed - self._behind / CATCH_UP_SECONDS)
-        if self._settled:
-            distances = np.linalg.norm(self._gaits - self.target.descriptor, axis=1)
-            misses += self._target_speed * np.minimum(GAIT_PRICE * distances, MOST_GAIT_PRICE)
-            staying = self._ids.index(self.target.id)
-            misses[staying] -= self._target_speed * HOP_PRICE
-            misses[~self._safe[staying]] = np.inf
-        return self.repertoire.get(self._ids[misses.argmin()])
+    def _place(self) -> float:
+        """Among its controllers, where the speed that it now wants lies."""
+        wanted = self._target_speed + self._trim if self._target_speed else -math.inf
+        return float(np.interp(wanted, self._speeds, range(len(self._speeds))))
 
-    def _act(self, observation: Any) -> np.ndarray:
-        action = super()._act(observation)
-        speed = float(observation[self._speed_at])
-        self._recent_speed += (speed - self._recent_speed) / self._stride
-        if self._settled:
-            # The limit keeps a stumble from being paid back with a long sprint.
-            limit = CATCH_UP_SECONDS * 0.15 * max(self._speeds[0], WALKING_SPEED)
-            behind = self._behind + (self._target_speed - speed) * self._dt
-            self._behind = min(max(behind, -limit), limit)
-        elif self.current is self._wanted():
-            self._settling_seconds += self._dt
-            expected = self._speeds[self._ids.index(self.current.id)]
-            near = abs(self._recent_speed - expected) <= SETTLED * max(expected, 1.0)
-            self._settled = near or self._settling_seconds >= SETTLING_SECONDS
-        due = self._since_hop % (2 * self._stride) == 0
-        if due and (wanted := self._wanted()) is not self.target:
-            self._head_for(wanted)
-        return action
+    def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
+        with self._lock:
+            place = self._place()
+            self.current = self.target = self._agents[round(place)]
+            action = self.current(observation, heading)  # It refuses what is no observation.
+            if self._robot.task == "steer":
+                return self.current(self._commanded(observation))
+            if action.ndim != 1:
+                raise InputError("A tracker takes one observation at a time. Make one for each.")
+            self._observe(observation, heading)
+            if self._ways.rungs and (share := abs(place - round(place))):
+                other = self._agents[math.floor(place) + math.ceil(place) - round(place)]
+                action += share * (other(observation, heading) - action)
+            return action
+
+    def _observe(self, observation: Any, heading: float) -> None:
+        x, y = observation[self._seen["velocity"]][:2]
+        speed = float(x * math.cos(heading) + y * math.sin(heading))
+        self._seconds += self._dt
+        if self._seconds > SETTLING_SECONDS and self._ways.rungs:
+            most = MOST_TRIM * max(self._target_speed, 1)
+            trim = self._trim + (self._target_speed - speed) * self._dt / TRIM_SECONDS
+            self._trim = min(max(trim, -most), most)
+
+    def _commanded(self, observation: Any) -> np.ndarray:
+        told, speed = np.array(observation, np.float32), self._target_speed
+        unled = (told[..., self._seen["unled"]] > 0) & (speed <= self._robot.command_range[0][1])
+        for name, values in {"command": [speed, 0, 0], "moving": [speed > 0], "unled": [0]}.items():
+            at = self._seen[name]
+            told[..., at] = np.where(unled, np.array(values), told[..., at])
+        return told
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"repertoire": self.repertoire, "_target_speed": self._target_speed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        repertoire = state["repertoire"]
+        SpeedTracker.__init__(self, repertoire, Ways(repertoire), state["_target_speed"])

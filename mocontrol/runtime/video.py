@@ -75,14 +75,12 @@ def prepare_offscreen() -> None:
 
 
 class Camera:
-    """Follows the robot of a MuJoCo environment from the side."""
+    """Follows the robot of a MuJoCo environment from the side. It stands `stature` m high."""
 
-    def __init__(self, env: Any, size: tuple[int, int] = SIZE) -> None:
+    def __init__(self, env: Any, stature: float, size: tuple[int, int] = SIZE) -> None:
         import copy
 
         import mujoco
-
-        from mocontrol.robots.feet import stature
 
         self._data, model = env.unwrapped.data, copy.copy(env.unwrapped.model)
         # A fast robot outruns the drawn part of the floor; size 0 draws it without end.
@@ -95,8 +93,7 @@ class Camera:
                 pixels = model.tex_data[model.tex_adr[texture] :][: lengths[texture]]
                 pixels[:] = 170 + pixels // 4
         model.geom_size[planes, :2] = 0
-        standing = stature(model, model.qpos0, int(np.argmax(planes)))
-        self._height = max(standing, float(model.body_pos[1, 2]))
+        self._height = stature
         model.vis.quality.offsamples, model.vis.quality.shadowsize = 0, SHADOW_PIXELS
         distance = min(1.5 + 1.6 * self._height, 5 * self._height)
         # With finer shadows, the floor near the camera is speckled by its own.
@@ -137,7 +134,7 @@ class Camera:
 class Recorder:
     """Films `env` in real time, at about 25 frames a second. Call `capture` after each step."""
 
-    def __init__(self, env: Any, path: Path, size: tuple[int, int] = SIZE) -> None:
+    def __init__(self, env: Any, stature: float, path: Path, size: tuple[int, int] = SIZE) -> None:
         imageio = require("imageio.v2", "video")
         self._path, self._steps = path, 0
         self._stride = max(1, round(0.04 / env.unwrapped.dt))
@@ -149,7 +146,7 @@ class Recorder:
         else:
             require("imageio_ffmpeg", "video")
             self._writer = imageio.get_writer(self._draft, fps=1 / seconds, macro_block_size=2)
-        self._camera = Camera(env, size)
+        self._camera = Camera(env, stature, size)
 
     def capture(self) -> None:
         if self._steps % self._stride == 0:

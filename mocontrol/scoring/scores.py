@@ -14,7 +14,7 @@ from mocontrol.repertoire.table import WALKING_SPEED
 from mocontrol.robots import Robot
 from mocontrol.scoring.objectives import Descriptor, Objective, Steps, steps_of
 from mocontrol.scoring.steering import faults
-from mocontrol.search.evaluation import Evaluation, Experience
+from mocontrol.search.evaluation import Ends, Evaluation, Experience
 from mocontrol.simulators.episodes import Episodes, Trajectories
 from mocontrol.tasks import Task, Term, terms
 
@@ -171,8 +171,9 @@ class Scoring:
             if trials is not None and trials.any()
             else None
         )
+        ends = Ends(episodes.final, ~(episodes.fell | episodes.diverged))
         return Evaluation(
-            scores.astype(np.float32), self.descriptors(episodes, xp), experience, found
+            scores.astype(np.float32), self.descriptors(episodes, xp), experience, found, ends
         )
 
     def _scores(self, episodes: Episodes, xp: Any) -> Array:

@@ -29,6 +29,14 @@ class Experience(NamedTuple):
     costs: jax.Array | None = None
 
 
+class Ends(NamedTuple):
+    """Of episodes."""
+
+    states: jax.Array
+    sound: jax.Array
+    """Whether each could go on from there."""
+
+
 class Evaluation(NamedTuple):
     """A row for each episode of a batch. One with a figure that is not finite is discarded."""
 
@@ -38,3 +46,4 @@ class Evaluation(NamedTuple):
     """Of the first episodes: those that the search replays."""
     faults: jax.Array | None = None
     """If there are trials: a solution passes if the mean over its own is at most 1."""
+    ends: Ends | None = None

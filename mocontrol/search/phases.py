@@ -70,9 +70,7 @@ class Search:
         self.container, self.archive, self.td3 = container, archive, td3
         self.batch_size, self.genes, self.objectives = batch_size, genes, objectives
         self.overlap, self.pilot = overlap, pilot
-        # Simulators give noise, and records, to the first episodes of a batch.
-        noisy_first = sorted(emitters, key=lambda entry: not entry[0].noisy)
-        self.shares = Shares(noisy_first, batch_size, adaptive=adaptive)
+        self.shares = Shares(emitters, batch_size, adaptive=adaptive)
         self.emitters = self.shares.emitters
         self.origins = (*ORIGINS, *(emitter.name for emitter in self.emitters))
         if twice := [name for name in self.origins if self.origins.count(name) > 1]:
@@ -222,6 +220,12 @@ class Search:
             rows = shortlist(self.archive, members, newcomers, len(waiting.valid))
             waiting = newcomers.take(rows)
             accepted = accepted.at[rows].max(waiting.valid)
+        if ends := evaluation.ends:
+            watched = {
+                emitter.name: emitter.watch(keys.practice, state.emitters[emitter.name], ends)
+                for emitter in self.practising
+            }
+            state = state._replace(emitters=state.emitters | watched)
         return self._tell(state, evaluated, accepted, was_bred=~offspring.initial.any())._replace(
             key=keys.next,
             members=members,

@@ -159,14 +159,16 @@ class Ppo:
         conditions: jax.Array,
         *,
         move_actor: jax.Array,
+        boldness: jax.Array | float = 1.0,
     ) -> PpoState:
-        """Some epochs over `segments`, at a rate that keeps the divergence as wanted."""
+        """Some epochs over `segments`, at a rate that keeps `boldness` times the divergence."""
         samples, _ = self.samples(key, state.value, segments, conditions)
         rate = state.rate
         state, divergence = self.improve(
             state._replace(rate=rate * move_actor), samples, conditions
         )
-        rate = next_rate(rate, jnp.where(move_actor, divergence / self.settings.divergence, 1))
+        excess = divergence / (boldness * self.settings.divergence)
+        rate = next_rate(rate, jnp.where(move_actor, excess, 1))
         return self.fit(state._replace(rate=rate), samples, conditions)
 
     def improve(

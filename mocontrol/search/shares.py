@@ -31,7 +31,6 @@ class Shares:
         episodes: Per offspring, how many times it is evaluated.
         rows: Per episode, its offspring.
         trials: Per episode, which of its offspring's trials it is, from 1. Else 0.
-        noisy: How many episodes are of emitters that act with noise.
     """
 
     def __init__(
@@ -51,7 +50,7 @@ class Shares:
         used = counts > 0
         self.emitters = [emitter for (emitter, _), use in zip(emitters, used, strict=True) if use]
         self.counts, episodes = counts[used], episodes[used]
-        adapts = [emitter.adapts and not emitter.noisy for emitter in self.emitters]
+        adapts = [emitter.adapts for emitter in self.emitters]
         self._pooled = adaptive & (episodes == 1) & adapts
         self._pool = int(self.counts[self._pooled].sum())
         self.asked = np.where(self._pooled, self._pool, self.counts)
@@ -64,7 +63,6 @@ class Shares:
         self.trials = np.concatenate(
             [np.tile(each, count) for each, count in zip(own, self.counts, strict=True)]
         )
-        self.noisy = int(self.counts * episodes @ [emitter.noisy for emitter in self.emitters])
 
     def current(self, success: jax.Array) -> jax.Array | np.ndarray:
         """Offspring per emitter in this iteration."""

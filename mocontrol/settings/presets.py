@@ -27,13 +27,13 @@ _QUICK: Values = {
     "integrator": "stock",
     "cells": 64,
     "front_size": 10,
-    "genetic_share": 0.9,
-    "iso_sigma": 0.01,
+    "breed_in_conditions": False,
+    "genetic_share": 0.94,
     "line_sigma": 0.25,
     "sigma_range": 20.0,
     "buffer_size": 300_000,
     "critic_hidden": (128, 128),
-    "critic_steps": 30,
+    "critic_steps": 15,
     "gradient_steps": 5,
     "critic_rate": 1.5e-3,
     "actor_rate": 5e-4,
@@ -42,11 +42,12 @@ _QUICK: Values = {
     "noise_clip": 0.3,
     "target_rate": 0.05,
     "conditioning": "targets",
-    "reevaluation_share": 0.1,
-    "confirmation_share": 0.3,
+    "reevaluation_share": 0.07,
+    "confirmation_share": 0.25,
     "confirmation_episodes": 4,
-    "ppo_share": 0.05,
-    "replay_share": 0.08,
+    "pace_share": 0.3,
+    "expert_trial": 360,
+    "expert_haste": 14,
     "n_step": 3,
     "alive_bonus": 1.0,
     "reward_scale": 0.1,
@@ -55,114 +56,31 @@ _QUICK: Values = {
     "actor_averaging": 0.995,
     "scale_observations": True,
     "overlap": True,
-    "exploration_noise": 0.15,
     "relabel_share": 0.25,
-    "sprint_share": 0.45,
-    "gait_share": 0.25,
-    "gait_weight": 2.0,
-    "ppo_robots": 496,
     "candidates": 1000,
     "reserve_size": 320,
     "export_size": 560,
     "cell_episodes": 20,
     "front_episodes": 200,
+    "robust_episodes": 10,
 }
 
-_IN_A_PLANE: Values = {
-    "iso_sigma": 0.03,
-    "confirmation_share": 0.25,
-    "reevaluation_share": 0.07,
-    "genetic_share": 0.96,
-    "sprint_share": 0.2,
-    "gait_share": 0.5,
-    "gait_pace": 0.8,
-    "ppo_robots": 256,
-    "ppo_noise": 0.6,
-    "ppo_entropy": 0.002,
-    "expert_trial": 360,
-    "expert_haste": 14,
-}
-
-_UPRIGHT_IN_A_PLANE: Values = {
-    "batch_size": 448,
-    "es_share": 0.08,
-    "injection_share": 0.007,
-    "exploration_share": 0.005,
-    "replay_share": 0.03,
-    "critic_steps": 20,
-    "expert_starts": 6,
-    "expert_push": 1.6,
-    "expert_share": 0.005,
-    "ppo_share": 0.0,
-    "ppo_divergence": 0.06,
-    "fall_cost": 0.0,
-}
-"""Such a robot is cheap to step, and its gaits are stable enough for an evolution strategy. Of
-PPO it needs only the expert."""
-
-_STABLE_IN_A_PLANE: Values = {
-    "batch_size": 384,
-    "mirror_share": 0.0,
-    "replay_share": 0.04,
-    "expert_starts": 4,
-    "expert_push": 0.0,
-    "expert_share": 0.008,
-    "episode_length": 500,
-    "overturn_margin": 0.3,
-    "gait_weight": 6.0,
-    "ppo_share": 0.03,
-    "ppo_horizon": 0.6,
-    "ppo_divergence": 0.15,
-    "fall_cost": 2.0,
-    "edge_cost": 4.0,
-}
-"""Such a robot need not look far ahead, and only bold steps take PPO out of a slow first gait. At
-speed it stumbles now and then, so the search keeps it well clear of rolling over."""
-
-_IN_SPACE: Values = {
-    "batch_size": 128,
-    "iso_sigma": 0.004,
-    "ppo_noise": 0.4,
-    "ppo_entropy": 0.005,
-    "fall_cost": 4.0,
-    "edge_cost": 40.0,
-}
-
-_UPRIGHT_IN_SPACE: Values = {
-    "batch_size": 48,
-    "episode_length": 640,
-    "ppo_share": 0.09,
-    "injection_share": 0.025,
-    "exploration_share": 0.025,
-    "genetic_share": 0.88,
-    "confirmation_episodes": 3,
-    "critic_steps": 10,
-    "ppo_robots": 640,
-    "ppo_noise": 0.5,
-    "ppo_entropy": 0.002,
-    "sprint_share": 0.55,
-    "gait_share": 0.15,
-    "sprint_price": 0.03,
-    "fall_cost": 1.0,
-    "edge_cost": 0.0,
-}
-"""A biped that can fall every way is dear to step, and needs most of those steps for practice."""
+MILD = {"level": 0.5, "mass": [0.9, 1.1], "uneven": 0.0}
+"""The conditions in which a robot that is not steered has its robustness measured."""
 
 _SERVOS: Values = {
-    "batch_size": 80,
     "ppo_noise": 0.7,
     "jerk_cost": 2.0,
     "stride_cost": 0.4,
     "trot_pay": 2.0,
-    "gait_weight": 3.0,
     "edge_cost": 4.0,
-    "fall_cost": 2.0,
 }
 """With less noise, soft servos never lift a heavy robot's feet, and it learns to skate."""
 
 
 _STEERED: Values = {
     "conditions": {"level": 1.0},
+    "breed_in_conditions": True,
     "pilot_share": 0.65,
     "policy_hidden": (128, 128),
     "ppo_robots": 512,
@@ -200,46 +118,64 @@ _VERIFIED_IN_MUJOCO: Values = {
 
 
 def _derived(robot: Robot) -> Values:
-    """What follows from the robot's size, its motors and its rate of control."""
-    from mocontrol.physics.coverage import exact_on  # A misspelt setting needs no MuJoCo.
+    """What follows from the robot's size, its joints, its rate of control, and if it can fall."""
+    # A misspelt setting needs no MuJoCo.
+    from mocontrol.controllers.oscillators import obstacle
+    from mocontrol.physics.coverage import exact_on
 
-    horizon = min(max(1.45 * robot.stature**0.5, 0.5), 3)  # A pendulum's time, scaled.
-    balances = robot.balances
+    planar, balances, seconds = robot.planar, robot.balances, robot.step_seconds
     pace_price = 0.8 * robot.speed_scale / robot.actions
+    # Each joint makes a step dearer, a gait frailer, and practice more of the work.
+    ease = min(9 / robot.velocities, 1)
     values = {
         # A biped may fall late, and a short episode would not show it.
-        "episode_length": 1000 if balances else min(max(round(5 / robot.step_seconds), 200), 1000),
-        "discount": min(max(1 - robot.step_seconds / 0.9, 0.9), 0.995),
-        "ppo_horizon": horizon,
-        "mirror_share": 0.03 if len(robot.feet) > 1 else 0.0,
+        "episode_length": min(max(round((25 if planar else 10) / seconds), 200), 1000),
+        "discount": min(max(1 - seconds / 0.9, 0.9), 0.995),
         "speed_scale": robot.speed_scale,
         "warm_up_speed": 0.3 * robot.speed_scale,
         "pace_price": pace_price,
-        "sprint_price": (0.03 if robot.planar else 0.4) * pace_price,
+        "sprint_price": (0.03 if planar or balances else 0.4) * pace_price,
+        "batch_size": 16 * max(round(26 * ease**3.5), 3),
+        "replay_share": 0.03 / ease,
+        "iso_sigma": max(0.03 * ease**4.5, 0.004),
+        "ppo_robots": 32 * max(robot.actions, 8),
+        "pace_rounds": max(round(14 * ease**4), 2),
+        "mirror_share": 0.03 if len(robot.feet) > 1 else 0.0,
+        "rhythm_share": 0.0 if balances or obstacle(robot, (64, 64)) else 0.2,
     }
-    rounded = {name: type(value)(f"{value:.4g}") for name, value in values.items()}
-    kind = _IN_SPACE | _UPRIGHT_IN_SPACE if balances else _IN_SPACE
-    if robot.planar:
-        kind = _IN_A_PLANE | (_UPRIGHT_IN_A_PLANE if balances else _STABLE_IN_A_PLANE)
-    servos = _SERVOS if robot.energy == "power" else {}
-    if robot.task == "steer":
-        kind, servos = {}, _STEERED
-    return rounded | kind | servos | ({} if exact_on(robot) else _VERIFIED_IN_MUJOCO)
+    if planar:
+        # Steps are cheap enough for an expert, and for several starts. With speed left to it, the
+        # other learners look for gaits.
+        values |= {"expert_share": 0.007, "expert_starts": 5, "expert_push": 1.6 * balances}
+        values |= {"ppo_noise": 0.6, "ppo_entropy": 0.002}
+        values |= {"sprint_share": 0.2, "gait_share": 0.5, "gait_pace": 0.8}
+    else:
+        values |= {"ppo_noise": 0.45, "ppo_entropy": 0.004, "sprint_share": 0.5, "gait_share": 0.2}
+    # In a plane, a gait that balances is smooth enough in its genes for an evolution strategy.
+    values |= {"es_share": 0.08} if planar and balances else {"ppo_share": 0.035 / ease}
+    if robot.can_fall:
+        horizon = min(max(1.45 * robot.stature**0.5, 0.5), 3)  # A pendulum's time, scaled.
+        values |= {"ppo_horizon": horizon, "ppo_divergence": max(0.06 * ease**1.5, 0.03)}
+    else:
+        # It need not look far ahead, and only bold steps take it out of a slow first gait. At speed
+        # it stumbles now and then, so the search keeps it well clear of rolling over.
+        values |= {"ppo_horizon": 0.6, "ppo_divergence": 0.15, "overturn_margin": 0.3}
+    values["gait_weight"] = 2.0 if robot.can_fall else 6.0
+    if balances:
+        values["fall_cost"] = 0.0 if planar else 1.0
+    else:  # It seldom falls, and would learn too little from that alone.
+        values |= {"fall_cost": 3.0, "edge_cost": 40.0 if robot.can_fall else 4.0}
+    rounded = {
+        name: type(value)(f"{value:.{4 if isinstance(value, int) else 3}g}")
+        for name, value in values.items()
+    }
+    own = {"conditions": MILD} | (_SERVOS if robot.energy == "power" else {})
+    return (
+        rounded
+        | (_STEERED if robot.task == "steer" else own)
+        | ({} if exact_on(robot) else _VERIFIED_IN_MUJOCO)
+    )
 
-
-_TUNED: dict[str, Values] = {
-    "ant": {
-        "batch_size": 80,
-        "rhythm_share": 0.225,
-        "confirmation_share": 0.25,
-        "reevaluation_share": 0.075,
-        "ppo_robots": 224,
-        "critic_steps": 10,
-        "sprint_price": 0.5,
-        "pace_price": 1.2,
-    },
-    "halfcheetah": {"sprint_price": 0.1},
-}
 
 PRESETS: dict[str, Values] = {
     "smoke": {
@@ -255,7 +191,7 @@ PRESETS: dict[str, Values] = {
         "gradient_steps": 4,
         "episode_length": 60,
         "injection_share": 0.25,
-        "exploration_share": 0.25,
+        "conditions": None,
         "reevaluation_share": 0.125,
         "replay_share": 1.0,
         "genetic_share": 0.5,
@@ -330,7 +266,7 @@ OPEN_TO_AN_ENV = (
 )
 """Its other settings, whose defaults are the paper's."""
 
-_UNCONDITIONED: Values = {"conditioning": "none", "injection_share": 0.0, "exploration_share": 0.0}
+_UNCONDITIONED: Values = {"conditioning": "none", "injection_share": 0.0}
 
 
 def starts_within(minutes: float, starts: int) -> int:
@@ -370,9 +306,8 @@ def preset_values(preset: str, robot: Robot, algo: str, multiprocessors: int) ->
     """What `preset` sets for this robot and algorithm."""
     values = dict(PRESETS[preset])
     if preset != "paper":
-        # The others are `quick`, as tuned for the robot, with sizes of their own.
-        tuned = {} if robot.files else _TUNED.get(robot.name, {})
-        values = _QUICK | _derived(robot) | tuned | values
+        # The others are `quick`, with sizes of their own.
+        values = _QUICK | _derived(robot) | values
     if preset == "gpu":
         values |= _filling(multiprocessors or MULTIPROCESSORS)
     if robot.task == "steer" and preset == "smoke":
@@ -380,6 +315,7 @@ def preset_values(preset: str, robot: Robot, algo: str, multiprocessors: int) ->
             "genetic_share": 1.0,
             "ppo_robots": 16,
             "robust_episodes": 1,
+            "conditions": _STEERED["conditions"],
             **dict.fromkeys(SHARES, 0.0),
         }
     if algo not in ("mome-pgx", "mome-pgx-adaptive"):

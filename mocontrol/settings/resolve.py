@@ -94,6 +94,10 @@ def resolve(
         values["conditioning"] = "preferences"
     if given.get("conditioning") == "none":
         values["injection_share"] = 0.0
+    if "conditions" in given:
+        values["breed_in_conditions"] = True
+    if given.get("simulator") in BRAX_OWN and not values.get("breed_in_conditions", True):
+        values["conditions"] = None
     if minutes := _parsed(_with_budget(values, given)).minutes:
         values["expert_starts"] = starts_within(minutes, values.get("expert_starts", 1))
         values |= reserve_within(minutes, robot, values)
@@ -195,6 +199,7 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield f"cells x front_size is over the limit of {MAX_SOLUTIONS:,}. Lower one."
     shares = {name: getattr(s, name) for name in SHARES + LATER_SHARES if getattr(s, name)}
     shares.pop("rhythm_share", None)  # It takes only what the others leave.
+    shares.pop("pace_share", None)  # It is of the time.
     if sum(shares.values()) >= 1:
         yield f"{', '.join(shares)} must sum to less than 1."
     if sum((s.emitters or {}).values()) >= 1:
@@ -207,8 +212,6 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield "injection_share needs a conditioned actor. Set conditioning, or injection_share=0."
     if conditioned and algorithm.gradients != "each":
         yield f"{s.algo} has no critic per objective to condition. Set conditioning=none."
-    if s.exploration_share and algorithm.gradients == "none":
-        yield f"{s.algo} has no actor to explore with. Set exploration_share=0."
     for name in ("reevaluation_share", "confirmation_share"):
         if name in shares and algorithm.container != "archive":
             yield f"{s.algo} reports a passive archive, which cannot re-evaluate. Set {name}=0."

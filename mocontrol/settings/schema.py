@@ -9,8 +9,15 @@ from pydantic import BaseModel, ConfigDict, Field
 from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.simulators import AUTO, ON_THE_HOST
 
-SHARES = ("injection_share", "exploration_share", "reevaluation_share")
-EXTRA_SOURCES = ("ppo_share", "expert_share", "es_share", "mirror_share", "rhythm_share")
+SHARES = ("injection_share", "reevaluation_share")
+EXTRA_SOURCES = (
+    "ppo_share",
+    "expert_share",
+    "pace_share",
+    "es_share",
+    "mirror_share",
+    "rhythm_share",
+)
 """The shares of the emitters that no baseline gets."""
 
 LATER_SHARES = ("confirmation_share", *EXTRA_SOURCES)
@@ -65,6 +72,9 @@ class Settings(BaseModel):
         None,
         "The worlds to train in, and to measure robustness in: a level such as `0.5`, "
         "`payload=0:4,friction=0.5`, a table, or a `Conditions`.",
+    )
+    breed_in_conditions: bool = _setting(
+        True, "Whether the whole search is in those worlds, or only the pilot's changes of pace."
     )
     scoring: Literal["paper", "deployment"] = _setting(
         "paper",
@@ -135,9 +145,6 @@ class Settings(BaseModel):
     injection_share: float = _acceleration(
         0.0, "Share of the batch that is the actor at random goals.", ge=0, lt=1
     )
-    exploration_share: float = _acceleration(
-        0.0, "Share that is a noisy actor, for the buffer only.", ge=0, lt=1
-    )
     reevaluation_share: float = _acceleration(
         0.0, "Share that evaluates members again.", ge=0, lt=1
     )
@@ -196,6 +203,13 @@ class Settings(BaseModel):
         lt=1,
     )
 
+    pace_share: float = _acceleration(
+        0.0,
+        "Share of the search, at its end, in which a pilot learns to drive the fastest gait at "
+        "any speed. It is what `switching` and `tracking` need.",
+        ge=0,
+        lt=1,
+    )
     pilot_share: float = _acceleration(
         0.0,
         "Share of the budget in which a pilot first learns by PPO to follow commands. Members then "
@@ -205,9 +219,6 @@ class Settings(BaseModel):
     )
 
     # Details of the accelerations
-    exploration_noise: float = _setting(
-        0.2, "Deviation of the explorers' action noise.", ge=0, le=2
-    )
     relabel_share: float = _setting(
         0.5, "Share of transitions replayed under a random goal.", ge=0, le=1
     )
@@ -247,6 +258,7 @@ class Settings(BaseModel):
     )
     ppo_robots: int = _setting(512, "Robots that practise for PPO, side by side.", ge=8, le=262_144)
     ppo_rounds: int = _setting(1, "Rounds of that practice in an iteration.", ge=1, le=100)
+    pace_rounds: int = _setting(1, "The same, for the pilot of `pace_share`.", ge=1, le=100)
     expert_starts: int = _setting(
         1,
         "Times that the expert starts from nothing, before the best start goes on.",
@@ -323,7 +335,7 @@ class Settings(BaseModel):
     @property
     def has_critics(self) -> bool:
         """Whether TD3 is trained. Beside a pilot, that is only if an emitter needs it."""
-        needed = self.genetic_share < 1 or self.injection_share or self.exploration_share
+        needed = self.genetic_share < 1 or self.injection_share
         return ALGORITHMS[self.algo].gradients != "none" and bool(needed or not self.pilot_share)
 
     def accelerations(self) -> dict[str, Any]:

@@ -11,4 +11,6 @@ def upgraded(stored: Mapping[str, Any]) -> dict[str, Any]:
     if "rhythm_rate" in values:
         share = 0.25 if values.pop("rhythm_rate") else 0.0
         values["rhythm_share"] = values.get("rhythm_share") or share
+    for name in ("exploration_share", "exploration_noise"):
+        values.pop(name, None)
     return values

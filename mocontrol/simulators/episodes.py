@@ -29,8 +29,7 @@ class Request:
     """`[episodes, state]`: in the task's `layout`."""
     length: int = field(metadata={"static": True})
     noise: Array | None = None
-    """`[some, length, motors]`, added to the outputs in the first episodes. Actions are clipped."""
-    noise_before_tanh: bool = field(default=False, metadata={"static": True})
+    """`[some, length, motors]`, added before tanh in the first episodes."""
     recorded: int = field(default=0, metadata={"static": True})
     """How many of the first episodes are wanted step by step. The others give only totals."""
 

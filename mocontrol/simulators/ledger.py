@@ -10,7 +10,7 @@ import numpy as np
 from mocontrol.compiler.batch import Array
 from mocontrol.compiler.functions import clip, maximum, tanh
 from mocontrol.compiler.layout import Layout
-from mocontrol.compiler.numbers import Fields, Number, Truth, Vector, choose, flag, vector
+from mocontrol.compiler.numbers import Fields, Truth, Vector, choose, flag, vector
 from mocontrol.simulators.episodes import FLAGS, Episodes, Trajectories
 from mocontrol.tasks import Task
 
@@ -47,13 +47,11 @@ class Ledger:
     def see(self, state: Fields) -> Fields:
         return {"observation": self.task.observe(state), "privileged": self.task.privileged(state)}
 
-    def action(self, outputs: Vector, noise: Vector, before_tanh: Number) -> Vector:
-        """From a network's last layer. `before_tanh` is 1 or 0."""
-        actions = (
-            clip(tanh(output + draw * before_tanh) + draw * (1 - before_tanh), -1.0, 1.0)
-            for output, draw in zip(outputs, noise, strict=True)
+    def action(self, outputs: Vector, noise: Vector) -> Vector:
+        """From a network's last layer."""
+        return (
+            vector(clip(tanh(x), -1.0, 1.0) for x in outputs + noise) * self.task.robot.action_limit
         )
-        return vector(actions) * self.task.robot.action_limit
 
     def enter(
         self, state: Fields, result: Fields, action: Vector, body: Fields, living: Truth

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mocontrol.controllers.network import Network, act
+from mocontrol.controllers.network import Network, last_layer
 from mocontrol.simulators import parity
 from mocontrol.simulators.episodes import Request, Simulator
 from mocontrol.tasks import Task
@@ -36,13 +36,13 @@ class Trial:
         genotypes = network.random(np.random.default_rng(0), len(before))
         starts = task.nominal(before)
         seen = network.normalise(task.observations(starts))
-        own = np.array(list(map(act, map(network.layers, genotypes), seen)))
+        own = np.array(list(map(last_layer, map(network.layers, genotypes), seen)))
         rows = np.arange(max(episodes, len(before))) % len(before)
         self._request = Request(
             genotypes=genotypes[rows],
             starts=starts[rows].astype(np.float32),
             length=1,
-            noise=(actions / robot.action_limit - own)[:, None].astype(np.float32),
+            noise=(np.arctanh(actions / robot.action_limit) - own)[:, None].astype(np.float32),
         )
 
     def error(self, simulator: Simulator) -> float | None:

@@ -10,7 +10,7 @@ from mocontrol.compiler.functions import clip
 from mocontrol.compiler.numbers import Fields, Number, Vector, vector
 from mocontrol.robots import Robot
 from mocontrol.robots.robot import AXES, POINTS
-from mocontrol.tasks.sensors import Sensor
+from mocontrol.tasks.sensors import Observation, Sensor
 from mocontrol.tasks.task import Task
 from mocontrol.tasks.terms import Moment, Term
 
@@ -112,6 +112,29 @@ class Forward(Task):
     def reward(self, terms: Fields, fell: Number) -> Number:
         alive, effort = self.robot.healthy_reward * (1 - fell), terms["squared_action"][0]
         return terms["velocity"][0] + alive - self.robot.control_cost * effort
+
+
+def quarter_turns(robot: Robot) -> tuple[slice, np.ndarray]:
+    """Where an observation has the torso's quaternion, and the parts of a turn about z.
+
+    The quaternion and the velocity are in the world's frame, and all else in the robot's own. The
+    `[4, observations, observations]` matrices take out each of the two, as it is and with the
+    numbers that a turn mixes rotated by a quarter.
+    """
+    seen = Observation(Forward.sensors(robot))
+    w, x, y, z = range(seen.size)[seen.layout["orientation"]]
+    ahead, turns = seen.layout["velocity"].start, np.zeros((4, seen.size, seen.size), np.float32)
+    for at, first, second in ((0, w, z), (0, x, y), (2, ahead, ahead + 1)):
+        turns[at, [first, second], [first, second]] = 1
+        turns[at + 1, [first, second], [second, first]] = 1, -1
+    return seen.layout["orientation"], turns
+
+
+def turn_matrix(robot: Robot, angle: float) -> np.ndarray:
+    """An observation times this is that of the robot turned `angle` radians anticlockwise."""
+    shares = [np.cos(angle / 2) - 1, np.sin(angle / 2), np.cos(angle) - 1, np.sin(angle)]
+    _, turns = quarter_turns(robot)
+    return np.asarray(np.eye(turns.shape[1]) + np.tensordot(shares, turns, 1))
 
 
 def _clipped(speeds: Vector, limit: float | None) -> Vector:

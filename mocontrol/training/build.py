@@ -113,7 +113,12 @@ def build_engine(
         settings, scoring, hardware, centroids=centroids, own_emitters=own_emitters
     )
     return Engine(
-        search, scoring, simulator, fixed_start=settings.fixed_start, mesh=hardware.mesh()
+        search,
+        scoring,
+        simulator,
+        fixed_start=settings.fixed_start,
+        varied=settings.breed_in_conditions,
+        mesh=hardware.mesh(),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 import shutil
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ from mocontrol.robots.stored import robot_files, stored_robot
 from mocontrol.settings.upgrades import upgraded
 from mocontrol.tasks.stored import described_task, with_task
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 KEEP = 2
 
 _INDEX = "checkpoint.json"
@@ -86,6 +87,11 @@ class Checkpoint:
     files: dict[str, bytes]
     passed_over: tuple[str, ...] = ()
     """What is wrong with each later checkpoint."""
+
+    def shape(self, name: str) -> tuple[int, ...] | None:
+        """Of an array, if it has that one."""
+        described = self.files.get(f"state/{name}/zarr.json")
+        return tuple(json.loads(described)["shape"]) if described else None
 
     def array(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
         try:

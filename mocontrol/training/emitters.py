@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -15,10 +17,11 @@ from mocontrol.errors import InputError
 from mocontrol.hardware.devices import Hardware
 from mocontrol.hardware.memory import ACCELERATOR_CHUNK
 from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.scoring.paces import Paces
 from mocontrol.scoring.scores import Scoring
 from mocontrol.scoring.targets import Targets
 from mocontrol.search.emitters import rhythm
-from mocontrol.search.emitters.actor import ExplorationEmitter, InjectionEmitter
+from mocontrol.search.emitters.actor import InjectionEmitter
 from mocontrol.search.emitters.base import Emitter
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter
 from mocontrol.search.emitters.expert import ExpertEmitter
@@ -26,6 +29,7 @@ from mocontrol.search.emitters.genetic import IsoLineEmitter
 from mocontrol.search.emitters.gradient import GradientEmitter
 from mocontrol.search.emitters.mirror import MirrorEmitter
 from mocontrol.search.emitters.on_policy import OnPolicyEmitter
+from mocontrol.search.emitters.pacing import PacingEmitter
 from mocontrol.search.emitters.reevaluation import ReevaluationEmitter, ReservingEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.emitters.style import StyleEmitter
@@ -38,6 +42,24 @@ from mocontrol.training.piloting import family_of
 
 PACE_SHARE = 0.25
 """Of the fastest command: the deviation of a mutation of the pace."""
+
+PILOT_EPISODES = 0.02
+"""Of a batch."""
+
+PILOT_SECONDS, PILOT_GOALS = 9.0, 3
+"""Of an episode of its practice, and the speeds that it is asked for in one."""
+
+PILOT_FALL_COST, PILOT_PRICE = 0.3, 0.1
+"""As shares of `speed_scale`, and of `pace_price`."""
+
+PILOT_LEARNING: dict[str, Any] = {
+    "noise": 0.4,
+    "entropy": 0.0005,
+    "divergence": 0.03,
+    "epochs": 2,
+    "value_hidden": (64, 64),
+}
+"""It starts from a good gait, which bolder steps would lose."""
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""
@@ -113,8 +135,6 @@ class Parts:
     def _actors(self, batch: int) -> Counted:
         s, shares = self.settings, list[tuple[Emitter, float]]()
         if self.td3:
-            explorers = ExplorationEmitter(td3=self.td3, noise=s.exploration_noise)
-            shares.append((explorers, s.exploration_share))
             shares.append((InjectionEmitter(td3=self.td3), s.injection_share))
         speed_is_first = s.objectives[0] == "speed"
         if s.ppo_share:
@@ -133,7 +153,24 @@ class Parts:
                 push=s.expert_push * forward.astype(np.float32),
             )
             shares.append((expert, s.expert_share))
+        if s.pace_share and speed_is_first:
+            shares.append((self._pilot(), max(PILOT_EPISODES, 1 / batch)))
         return [(emitter, _episodes(emitter, share, batch)) for emitter, share in shares]
+
+    def _pilot(self) -> Emitter:
+        s, scoring = self.settings, self.scoring
+        paces = Paces(
+            price=PILOT_PRICE * s.pace_price,
+            speed_per_score=1 / scoring.duration,
+        )
+        actor = replace(
+            self._on_policy(paces, **PILOT_LEARNING),
+            episode_length=round(PILOT_SECONDS / scoring.robot.step_seconds),
+            goals_an_episode=PILOT_GOALS,
+            fall_cost=s.fall_cost + PILOT_FALL_COST * s.speed_scale,
+            turns=s.pace_rounds,
+        )
+        return PacingEmitter(actor=actor)
 
     def _others(self, batch: int) -> Counted:
         s, reevaluation = self.settings, ReevaluationEmitter()
@@ -174,7 +211,7 @@ class Parts:
             )
         ]
 
-    def _on_policy(self, goals: Goals) -> OnPolicyEmitter:
+    def _on_policy(self, goals: Goals, **learning: Any) -> OnPolicyEmitter:
         s, scoring, seconds = self.settings, self.scoring, self.scoring.robot.step_seconds
         ppo = PpoSettings(
             discount=max(1 - seconds / s.ppo_horizon, 0.5),
@@ -184,8 +221,9 @@ class Parts:
             divergence=s.ppo_divergence,
             bfloat16=uses_bfloat16(s, self.hardware),
         )
+        condition = jax.eval_shape(goals.condition, np.zeros(goals.size, np.float32))
         return OnPolicyEmitter(
-            ppo=Ppo(scoring.network.sizes, goals.size, ppo),
+            ppo=Ppo(scoring.network.sizes, condition.size, replace(ppo, **learning)),
             goals=goals,
             network=scoring.network,
             robots=s.ppo_robots,

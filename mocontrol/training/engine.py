@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 from jax.sharding import Mesh
 
+from mocontrol.scoring.paces import Paces
 from mocontrol.scoring.scores import Scoring
+from mocontrol.search.emitters.pacing import PacingEmitter
 from mocontrol.search.loop import Loop, Outcome
 from mocontrol.search.phases import ORIGINS, Initial, Search
 from mocontrol.search.programs import Programs
@@ -24,6 +26,7 @@ class Engine:
         simulator: Simulator,
         *,
         fixed_start: bool,
+        varied: bool = True,
         mesh: Mesh | None = None,
     ) -> None:
         self.search, self.scoring, self.simulator = search, scoring, simulator
@@ -31,8 +34,9 @@ class Engine:
         self.programs = Programs(mesh, threads=threads, compilers=usable_cores())
         self.loop = Loop(search, self.programs)
         self.schooling = Schooling(search.pilot, self.programs) if search.pilot else None
+        self.pacing = next((x for x in search.practising if isinstance(x, PacingEmitter)), None)
         self.world = SimulatedWorld(
-            search, scoring, simulator, self.programs, fixed_start=fixed_start
+            search, scoring, simulator, self.programs, fixed_start=fixed_start, varied=varied
         )
 
     def init(self, seed: int) -> State:
@@ -66,6 +70,23 @@ class Engine:
         """Its genotype, from the host arrays `state`."""
         assert self.search.pilot and state.pilot
         return np.asarray(self.search.pilot.genotype(state.pilot))
+
+    def paced(self, state: State, maturity: float) -> State:
+        """With that share of its time spent, for the pilot of a robot that runs forward."""
+        if not self.pacing:
+            return state
+        spent = self.programs.place(np.array(maturity, np.float32))
+        pilot = state.emitters[self.pacing.name]._replace(maturity=spent)
+        return state._replace(emitters=state.emitters | {self.pacing.name: pilot})
+
+    def rungs_of(self, state: State, count: int) -> np.ndarray:
+        """That pilot at `count` speeds, if it has learnt any. `state` is host arrays."""
+        if not self.pacing or not count or not state.emitters[self.pacing.name].learner.age:
+            return np.zeros((0, self.search.genes))
+        actor, learner = self.pacing.actor, state.emitters[self.pacing.name].learner
+        assert isinstance(actor.goals, Paces)
+        goals = actor.goals.ladder(count, self.search.parents(state).best)
+        return np.asarray(actor.genotypes(learner.average, goals))
 
     def attempt(self, state: State, initial: Initial | None) -> Outcome:
         return self.loop.attempt(state, initial, self.world)

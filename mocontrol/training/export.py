@@ -62,7 +62,6 @@ def contents_of(
         descriptor=scoring.descriptor.names,
         centroids=centroids,
         rows=verified.rows,
-        hops=verified.hops,
         training=record | {"verified": metrics._asdict(), "verification": verified.effort},
     )
 

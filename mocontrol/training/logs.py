@@ -28,19 +28,21 @@ class Logs:
         for name, columns in self._columns.items():
             path = folder / name
             with sealed.writing(path):
-                rows = path.read_bytes().splitlines()[1 : iterations + 1] if path.exists() else []
-                # The rows of a run that began in format 1 have no acceptance.
-                rows = [row + b"," * (len(columns) - 1 - row.count(b",")) for row in rows]
+                heading, *rows = (path.read_bytes().splitlines() if path.exists() else []) or [b""]
+                # A run that an earlier release began has other columns.
+                before = heading.decode().split(",") if iterations and heading else []
+                self._columns[name] = columns = tuple(dict.fromkeys([*before, *columns]))
+                rows = [
+                    row + b"," * (len(columns) - 1 - row.count(b",")) for row in rows[:iterations]
+                ]
                 sealed.replace_file(path, b"\n".join([",".join(columns).encode(), *rows, b""]))
         if tensorboard:
             self._board = _Board(folder / "tensorboard", iterations + 1)
 
     def append(self, row: dict[str, float]) -> None:
         for name, columns in self._columns.items():
-            values = (row[column] for column in columns)
-            line = ",".join(
-                str(value) if isinstance(value, int) else f"{value:.7g}" for value in values
-            )
+            values = (row.get(column, "") for column in columns)
+            line = ",".join(f"{x:.7g}" if isinstance(x, float) else str(x) for x in values)
             with (
                 sealed.writing(self.folder / name),
                 (self.folder / name).open("a", newline="") as file,

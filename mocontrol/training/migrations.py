@@ -20,6 +20,8 @@ def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
         arrays |= _practice_anew(search)
     if saved.version < 4:
         arrays |= _climbers(saved, search, arrays)
+    if 1 < saved.version < 5:
+        arrays |= _renumbered(saved, search)
     return arrays
 
 
@@ -46,6 +48,19 @@ def _practice_anew(search: Search) -> dict[str, np.ndarray]:
         ):
             if (name := array_name(path)).endswith(("states", "ended")):
                 arrays[f"emitters-{emitter.name}-{name}"] = np.ones(like.shape)
+    return arrays
+
+
+def _renumbered(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
+    """Before format 5, the first emitter could be `exploration`, none of whose offspring stayed."""
+    count = len(search.emitters)
+    if saved.shape("success") != (count + 1,):
+        return {}
+    arrays = {name: saved.array(name, (count + 1,))[1:] for name in ("acceptance", "success")}
+    for name in ("members", "passive", "waiting", "emitters-reevaluation"):
+        if shape := saved.shape(f"{name}-origins"):
+            origins = saved.array(f"{name}-origins", shape)
+            arrays[f"{name}-origins"] = origins - (origins > len(ORIGINS))
     return arrays
 
 

@@ -65,6 +65,17 @@ def maturity(settings: Settings, iteration: int, seconds: float) -> float:
     return spent / settings.pilot_share
 
 
+def late_maturity(settings: Settings, iteration: int, time_spent: float) -> float:
+    """The same for a robot that runs forward, whose pilot has the end of the search.
+
+    `time_spent` is a share of the search's.
+    """
+    if not settings.pace_share:
+        return 0.0
+    spent = max((iteration + 1) / (settings.iterations or math.inf), time_spent)
+    return max(1 - (1 - spent) / settings.pace_share, 0.0)
+
+
 def first_members(scoring: Scoring, pilot: np.ndarray, count: int = PACES) -> np.ndarray:
     """The pilot at even paces, up to the fastest that it was taught."""
     top = SPRINT * scoring.robot.command_range[0][1]

@@ -96,9 +96,15 @@ class Trainer:
             while True:
                 due = run.iteration > first and run.elapsed - saved_at >= s.checkpoint_seconds
                 spent = self._finished(state)
-                mature = round(STEPS_OF_MATURITY * piloting.maturity(s, run.iteration, run.elapsed))
-                signal, finished, save, mature = run.cluster.agree(
-                    run.stop.number, spent, due, min(mature, STEPS_OF_MATURITY)
+                maturities = (
+                    piloting.maturity(s, run.iteration, run.elapsed),
+                    piloting.late_maturity(s, run.iteration, run.elapsed / self._search_limit),
+                )
+                signal, finished, save, mature, late = run.cluster.agree(
+                    run.stop.number,
+                    spent,
+                    due,
+                    *(round(STEPS_OF_MATURITY * min(each, 1)) for each in maturities),
                 )
                 self._maturity = mature / STEPS_OF_MATURITY
                 if finished or signal or save:
@@ -111,7 +117,7 @@ class Trainer:
                     del host
                 began, previous = run.elapsed, row
                 try:
-                    state = self._iterate(state)
+                    state = self._iterate(self.engine.paced(state, late / STEPS_OF_MATURITY))
                 except Stopped:
                     continue
                 run.iteration += 1

@@ -12,6 +12,7 @@ import numpy as np
 from mocontrol.controllers.network import Network
 from mocontrol.errors import StorageError
 from mocontrol.repertoire import store
+from mocontrol.robots import EPISODE_STEPS
 from mocontrol.runtime.origin import Origin
 from mocontrol.search.state import State
 from mocontrol.simulators import choice
@@ -21,8 +22,8 @@ from mocontrol.training.export import contents_of
 from mocontrol.training.piloting import first_members
 from mocontrol.training.progress import Status
 from mocontrol.training.supervisor import Supervisor
-from mocontrol.verification import audit
-from mocontrol.verification.candidates import Candidate, gather, joined, members_of
+from mocontrol.verification import audit, entries
+from mocontrol.verification.candidates import Candidate, as_stored, gather, joined, members_of
 from mocontrol.verification.evidence import Evaluator
 from mocontrol.verification.in_gymnasium import GymnasiumSimulator
 from mocontrol.verification.selection import USER_EPISODES, Plan
@@ -33,6 +34,8 @@ EXIT_SECONDS = 3.0
 """For the last checkpoint, writing the repertoire, and leaving."""
 
 GYMNASIUM_CELL_EPISODES = 4
+
+RUNGS = 28
 
 
 class Verifier:
@@ -79,7 +82,13 @@ class Verifier:
         trials = Trials(evaluator, count, self._plan.robust_episodes)
         trying = trials.seconds_needed(sample, each, *self._plan.places(count))
         auditing = audit.seconds_needed(self._origin, self._run.settings.audit_episodes)
-        return each * self._plan.expected_episodes(count) + trying + auditing + EXIT_SECONDS
+        episodes = self._plan.expected_episodes(count) + entries.episodes_needed(
+            RUNGS if self._engine.pacing else 0,
+            self._plan.places(count)[1],
+            self._plan.front_episodes,
+            EPISODE_STEPS * self._origin.robot.step_seconds,
+        )
+        return each * episodes + trying + auditing + EXIT_SECONDS
 
     def repertoire(self, state: State, record: dict[str, Any]) -> tuple[store.Contents, np.ndarray]:
         """What to export of the host arrays `state`, and its genotypes."""
@@ -108,12 +117,19 @@ class Verifier:
         others, engine = self._others, self._engine
         if state.pilot:
             others = {"pilot": first_members(engine.scoring, engine.pilot_of(state))} | others
-        new = gather(engine.search, state, others, self._run.settings.candidates)
+        new = self._rungs(state) + gather(
+            engine.search, state, others, self._run.settings.candidates
+        )
         try:
             exported = store.read(self._run.folder)
         except StorageError:
             return new
         return joined(members_of(exported.rows, exported.genotypes), new)
+
+    def _rungs(self, state: State) -> list[Candidate]:
+        count = min(RUNGS, self._plan.export_size // 3)
+        rounded = as_stored(self._engine.rungs_of(state, count))
+        return [Candidate(each, "pilot", rung=True) for each in rounded if np.isfinite(each).all()]
 
     def _audited(
         self,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,6 +28,12 @@ from mocontrol.tasks.commands import Orders
 CALM_SHARE = 0.3
 """Of a pilot's episodes, that are in the model's own world."""
 
+RESTLESS_EDGE_COST = 16.0
+"""The least `edge_cost` of a robot that is to meet the unexpected."""
+
+VEER, SECONDS_BETWEEN_VEERS = 1.3, 1.5
+"""The first is the largest, as a share of the robot's `turning_reach`."""
+
 
 class SimulatedWorld:
     def __init__(
@@ -37,7 +44,10 @@ class SimulatedWorld:
         programs: Programs,
         *,
         fixed_start: bool,
+        varied: bool,
     ) -> None:
+        """Unless `varied`, only a pilot's practice is in the task's conditions."""
+        self._severity = float(varied)
         self._search, self._scoring, self._simulator = search, scoring, simulator
         self._programs, self._fixed_start, compiled = programs, fixed_start, programs.compile
         self.request, self.simulate = compiled(self._request), self._simulation()
@@ -46,9 +56,14 @@ class SimulatedWorld:
                 scoring.evaluation, replayed=search.replayed, xp=jnp, trials=search.shares.trials
             )
         )
+        careful = replace(scoring, edge_cost=max(scoring.edge_cost, RESTLESS_EDGE_COST))
         self._rehearsals = [
-            (compiled(self._rehearsal), self._simulation(), compiled(self._rehearsed))
-            for _ in search.practising
+            (
+                compiled(self._restless if emitter.restless else self._calm),
+                self._simulation(),
+                compiled(partial(self._rehearsed, careful if emitter.restless else scoring)),
+            )
+            for emitter in search.practising
         ]
         self._lessons = compiled(self._exercise), self._simulation(), compiled(self._lesson)
 
@@ -107,23 +122,19 @@ class SimulatedWorld:
         return whole.recording(request.recorded)
 
     def _request(self, key: jax.Array, offspring: Offspring) -> Request:
-        search, scoring, (start_key, noise_key) = self._search, self._scoring, jax.random.split(key)
-        rows, noise = search.shares.rows, None
-        if noisy := search.shares.noisy:
-            draws = jax.random.normal(noise_key, (noisy, scoring.length, scoring.robot.actions))
-            noise = offspring.noise[rows[:noisy], None, None] * draws
+        search, scoring, rows = self._search, self._scoring, self._search.shares.rows
+        start_key, _ = jax.random.split(key)
         return Request(
             genotypes=offspring.solutions.genotypes[rows],
             starts=self._starts(start_key, len(rows), **self._kinds()),
             length=scoring.length,
-            noise=noise,
             recorded=len(rows) if scoring.needs_steps else search.replayed,
         )
 
     def _kinds(self) -> dict[str, Any]:
         """With trials, figures are from the model's own world. So is every other trial."""
         if not (trials := self._search.shares.trials[:, None]).any():
-            return {}
+            return {"severity": self._severity}
         return {"severity": 1.0 * varied_trials(trials), "orders": trial_orders(trials)}
 
     def _starts(self, key: jax.Array, count: int, **kinds: Any) -> jax.Array:
@@ -156,6 +167,29 @@ class SimulatedWorld:
             self._scoring.task, self._scoring.network, episodes, strictness
         )
 
+    def _calm(self, key: jax.Array, practice: Practice) -> Request:
+        return self._rehearsal(key, practice, severity=self._severity)
+
+    def _restless(self, key: jax.Array, practice: Practice) -> Request:
+        key, calm_key, veer_key = jax.random.split(key, 3)
+        harsh = jax.random.bernoulli(calm_key, 1 - CALM_SHARE, (len(practice.states), 1))
+        veered = practice._replace(states=self._veered(veer_key, practice))
+        return self._rehearsal(key, veered, severity=jnp.maximum(harsh, self._severity))
+
+    def _veered(self, key: jax.Array, practice: Practice) -> jax.Array:
+        """Now and then a robot is turned about the vertical, as a new heading would turn it."""
+        robot, (count, steps, _) = self._scoring.robot, practice.noise.shape
+        if robot.planar or robot.task != "forward":
+            return practice.states
+        due, angle = jax.random.uniform(key, (2, count))
+        angle = (2 * angle - 1) * VEER * robot.turning_reach
+        angle *= due < steps * robot.step_seconds / SECONDS_BETWEEN_VEERS
+        states, ahead = practice.states, robot.positions
+        for x, y, by in ((3, 6, angle / 2), (4, 5, angle / 2), (ahead, ahead + 1, angle)):
+            turned = (states[:, x] + 1j * states[:, y]) * jnp.exp(1j * by)
+            states = states.at[:, x].set(turned.real).at[:, y].set(turned.imag)
+        return states
+
     def _rehearsal(self, key: jax.Array, practice: Practice, **kinds: Any) -> Request:
         robots, steps, _ = practice.noise.shape
         return Request(
@@ -165,10 +199,9 @@ class SimulatedWorld:
             ),
             length=steps,
             noise=practice.noise,
-            noise_before_tanh=True,
             recorded=robots,
         )
 
-    def _rehearsed(self, episodes: Episodes) -> tuple[jax.Array, Experience]:
+    def _rehearsed(self, scoring: Scoring, episodes: Episodes) -> tuple[jax.Array, Experience]:
         assert episodes.trajectories
-        return episodes.final, self._scoring.experience(episodes.trajectories, episodes.fell, jnp)
+        return episodes.final, scoring.experience(episodes.trajectories, episodes.fell, jnp)

@@ -14,6 +14,7 @@ from mocontrol.controllers.family import Family
 from mocontrol.controllers.network import Network
 from mocontrol.robots import Robot
 from mocontrol.tasks import observation_of
+from mocontrol.tasks.forward import turn_matrix
 from mocontrol.verification.candidates import as_stored
 
 CORRECTED = (0.02, 0.5)
@@ -51,20 +52,7 @@ def turned(genotype: np.ndarray, angle: float, robot: Robot, network: Network) -
     kernel, bias = network.layers(genotype)[0]
     scale = np.array(network.scale)[:, None]
     raw = kernel / scale
-    new = _turn(-angle, robot).T @ raw
+    new = turn_matrix(robot, -angle) @ raw
     kernel[:] = new * scale
     bias += np.array(network.centre) @ (new - raw)
     return genotype
-
-
-def _turn(angle: float, robot: Robot) -> np.ndarray:
-    """The matrix that turns an observation about the vertical.
-
-    The torso's quaternion and its velocity are in the world's frame, and all else in its own.
-    """
-    seen = observation_of(robot)
-    w, x, y, z = range(seen.size)[seen.layout["orientation"]]
-    forward, matrix = seen.layout["velocity"].start, np.eye(seen.size)
-    for plane, by in (([w, z], angle / 2), ([x, y], angle / 2), ([forward, forward + 1], angle)):
-        matrix[np.ix_(plane, plane)] = [[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]]
-    return matrix

@@ -21,6 +21,7 @@ class Candidate(NamedTuple):
     emitter: str
     verified: bool = False
     """Whether it has been through a verification, and so is aimed."""
+    rung: bool = False
 
 
 def in_turns(*queues: Iterable[Any]) -> list[Any]:
@@ -61,7 +62,7 @@ def gather(
             origins = [search.origins[origin] for origin in reserve.origins[: reserve.added]]
             queues.append(list(map(Candidate, np.asarray(reserve.genotypes), origins)))
     unique: dict[bytes, Candidate] = {}
-    for genotype, emitter, _ in in_turns(*queues):
+    for genotype, emitter, *_ in in_turns(*queues):
         rounded = as_stored(genotype)
         if np.isfinite(rounded).all() and len(unique) < limit:
             unique.setdefault(rounded.tobytes(), Candidate(rounded, emitter))
@@ -70,10 +71,15 @@ def gather(
 
 def members_of(rows: list[Figures], genotypes: np.ndarray) -> list[Candidate]:
     """The controllers of a repertoire, to be verified again."""
-    return [Candidate(as_stored(genotypes[row.id]), row.emitter, True) for row in rows]
+    return [Candidate(as_stored(genotypes[row.id]), row.emitter, True, row.rung) for row in rows]
 
 
 def joined(verified: list[Candidate], new: list[Candidate]) -> list[Candidate]:
+    """Only the rungs of one pilot can take over from each other, so new ones replace the old."""
+    if any(candidate.rung for candidate in new):
+        verified = [candidate._replace(rung=False) for candidate in verified]
+    rungs = {candidate.genotype.tobytes() for candidate in new if candidate.rung}
+    verified = [each for each in verified if each.genotype.tobytes() not in rungs]
     known = {candidate.genotype.tobytes() for candidate in verified}
     return verified + [candidate for candidate in new if candidate.genotype.tobytes() not in known]
 

@@ -19,6 +19,8 @@ from mocontrol.tasks.commands import Orders
 FIRST_SEED = 2 * SEARCH_SEEDS
 NOMINAL = Conditions()
 
+SWAY_MARGIN = 1.3
+
 
 class Measures(NamedTuple):
     """Columns of a table with a row per episode, or per controller."""
@@ -41,6 +43,8 @@ class Stride(NamedTuple):
     gait: str
     start_loss: float
     """How much faster it is in the second half of an episode than over all of it, in m/s."""
+    bearing: dict[str, float]
+    """The fields of `Figures` that a `Compass` needs, if it can have one."""
 
 
 class Evaluator:
@@ -74,10 +78,23 @@ class Evaluator:
             assert episodes.trajectories
             recorded = episodes.trajectories
             columns = recorded.terms["velocity"], recorded.terms["contacts"], recorded.lived
-            for velocity, contacts, lived in zip(*map(np.asarray, columns), strict=True):
+            rows = zip(*map(np.asarray, (*columns, recorded.observation)), strict=True)
+            for velocity, contacts, lived, seen in rows:
                 speed = velocity[lived].mean()
                 lost = velocity[EPISODE_STEPS // 2 :].mean() - speed if lived[-1] else 0.0
-                yield Stride(gait_name(contacts[lived], places, speed), float(lost))
+                bearing = self._bearing(seen[1:][lived])
+                yield Stride(gait_name(contacts[lived], places, speed), float(lost), bearing)
+
+    def _bearing(self, seen: np.ndarray) -> dict[str, float]:
+        """The reach takes in all its own sway, so that its figures hold."""
+        robot, layout = self.scoring.robot, self.simulator.task.observation.layout
+        if robot.planar or robot.task != "forward":
+            return {}
+        w, _, _, z = seen[:, layout["orientation"]].T
+        mean = np.angle((w + 1j * z).mean())
+        sway = 2 * abs(np.angle((w + 1j * z) * np.exp(-1j * mean))).max()
+        reach = min(max(robot.turning_reach, SWAY_MARGIN * sway), np.pi)
+        return {"yaw": float(2 * mean), "yaw_reach": float(reach)}
 
     def episodes_from(
         self,

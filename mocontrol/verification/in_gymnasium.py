@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mocontrol.controllers.network import Layers, Network, act
+from mocontrol.robots import EPISODE_STEPS
 from mocontrol.runtime.gait_info import GaitInfo
 from mocontrol.runtime.origin import Origin
 from mocontrol.scoring.scores import Scoring
@@ -18,7 +19,8 @@ FIRST_SEED = 4 * SEARCH_SEEDS
 class GymnasiumSimulator:
     """It has the task of `like`, and runs episodes from the environment's own starts.
 
-    The environment has one world, so episodes in others run in the `mujoco` simulator.
+    The environment has one world, and starts from rest, so any other episodes run in the
+    `mujoco` simulator.
     """
 
     on_device = traceable = False
@@ -29,7 +31,7 @@ class GymnasiumSimulator:
         self._varied = NativeSimulator(self.task)
 
     def run(self, network: Network, request: Request) -> Episodes:
-        if not self.task.are_nominal(request.starts):
+        if request.length < EPISODE_STEPS or not self.task.are_nominal(request.starts):
             return self._varied.run(network, request)
         genotypes, ledger = request.one_row_each().genotypes, self._ledger
         rows = ledger.blank(len(genotypes), len(genotypes), request.length)

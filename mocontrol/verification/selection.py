@@ -9,6 +9,7 @@ A controller that disappoints gives way to the next, until the leaders are all m
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import moocore
@@ -77,11 +78,16 @@ class Verification:
         *,
         report: Report,
         aimed_already: int = 0,
+        rungs: Iterable[int] = (),
     ) -> None:
-        """`genotypes` come most promising first. The first `aimed_already` stay as they are."""
+        """`genotypes` come most promising first. The first `aimed_already` stay as they are.
+
+        `rungs` are kept even if others beat them.
+        """
         self.evaluator, self.centroids, self.plan = evaluator, centroids, plan
         self.genotypes = genotypes.copy()
         """As they are measured: aimed, once they are screened."""
+        self.rungs = np.array(list(rungs), int)
         self.screened = Evidence(len(genotypes), evaluator.columns)
         self.measured = Evidence(len(genotypes), evaluator.columns)
         self.trials = Trials(evaluator, len(genotypes), plan.robust_episodes)
@@ -99,7 +105,7 @@ class Verification:
         while True:
             # Trials put out more leaders than measuring does, so they come first.
             leaders = self._leaders(*self._standing())
-            if not self.trials.vet(self.genotypes, *leaders):
+            if not (self.trials.may_refuse and self.trials.vet(self.genotypes, *leaders)):
                 if not len(queue := self._queue()):
                     return self._final()
                 self._test(self.measured, queue[: self.evaluator.batch])
@@ -232,6 +238,10 @@ class Verification:
             ]
         return np.array([row for *_, row in sorted(turns)], int)
 
+    def _holders(self, figures: Measures, among: np.ndarray) -> np.ndarray:
+        by_cell = self._by_cell(figures, among, self.plan.front_size)
+        return np.array(list(dict.fromkeys([*np.intersect1d(self.rungs, among), *by_cell])), int)
+
     def _leaders(self, figures: Measures, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those that hold the global front, most important first, and those that hold a cell."""
         among, places = np.flatnonzero(running), []
@@ -240,7 +250,7 @@ class Verification:
                 rows[choose(scores, weights)] for weights in _spread_weights(scores.shape[1])
             ]
         front = np.array(list(dict.fromkeys(places))[: self.plan.export_size], int)
-        holders = self._by_cell(figures, among, self.plan.front_size)
+        holders = self._holders(figures, among)
         return front, holders[~np.isin(holders, front)][: self.plan.export_size - len(front)]
 
     def _queue(self) -> np.ndarray:
@@ -273,9 +283,7 @@ class Verification:
         needed = min(plan.front_episodes, count[kept].max())
         while len(late := [row for row in self._on_a_front(figures, kept) if count[row] < needed]):
             kept = np.setdiff1d(kept, late)
-        ranked = dict.fromkeys(
-            [*self._on_a_front(figures, kept), *self._by_cell(figures, kept, plan.front_size)]
-        )
+        ranked = dict.fromkeys([*self._on_a_front(figures, kept), *self._holders(figures, kept)])
         kept = np.array(list(ranked)[: plan.export_size])
         return kept[np.argsort(-figures.speed[kept], kind="stable")]
 

@@ -49,6 +49,7 @@ class Trials:
         self._evaluator, self._episodes, task = evaluator, episodes, evaluator.simulator.task
         self._robot, self._conditions = task.robot, task.worlds.conditions
         self._steered, self._varied = task.robot.task == "steer", bool(task.worlds.varied)
+        self.may_refuse = self._steered
         self._uneven = self._conditions.uneven_share if "ground" in task.worlds.varied else 0.0
         self._orders = Orders.RANDOM if self._steered else Orders.GIVEN
         most = MORE_ON_THE_FRONT * episodes
@@ -60,7 +61,7 @@ class Trials:
         """For so many places. `each` is the time of an episode; one on uneven ground is timed."""
         places = front * MORE_ON_THE_FRONT + others
         seconds = (
-            SETBACKS
+            (SETBACKS if self.may_refuse else 1)
             * each
             * places
             * (self._up.shape[1] + self._errors.shape[1])

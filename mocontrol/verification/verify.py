@@ -9,18 +9,14 @@ import numpy as np
 
 from mocontrol.errors import TrainingError
 from mocontrol.repertoire.front import nearest_cell, pareto_front
-from mocontrol.repertoire.hops import Hops
 from mocontrol.repertoire.table import Figures
 from mocontrol.scoring.scores import Scoring
 from mocontrol.simulators.choice import Choice
 from mocontrol.verification.candidates import Candidate
+from mocontrol.verification.entries import with_entries
 from mocontrol.verification.evidence import Evaluator
-from mocontrol.verification.hops import HopTrials
 from mocontrol.verification.selection import Plan, Verification
 from mocontrol.verification.trials import Report
-
-EPISODES_PER_ROUND = 8
-"""Hops are tried for a round for each this many of `front_episodes`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +27,6 @@ class Verified:
     genotypes: np.ndarray
     scores: np.ndarray
     """As measured, in the search's own terms."""
-    hops: Hops | None
     effort: dict[str, Any]
     """For the manifest."""
 
@@ -54,44 +49,38 @@ def verify(
         plan,
         report=report,
         aimed_already=sum(candidate.verified for candidate in candidates),
+        rungs=np.flatnonzero([candidate.rung for candidate in candidates]),
     )
-    # Robots in a plane topple most easily when they change gait, and are the cheapest to step.
-    hopping = scoring.robot.planar and physics.name in ("simd", "cuda")
     if not candidates or not len(kept := verification.run()):
         raise TrainingError(
             "No controller gave finite figures in verification. Check the objectives and the model."
         )
-    rows, hops = _rows(verification, kept, [candidates[at].emitter for at in kept]), None
+    rows = _rows(verification, kept, [candidates[at] for at in kept])
+    report(1.0, "trying changes of gait")
+    rows = with_entries(rows, verification.genotypes[kept], evaluator, plan.front_episodes)
     effort = {
         "simulator": physics.name,
         "screened": int(verification.screened.count.sum()),
         "episodes": evaluator.episodes,
         "trials_passed": bool(verification.trials.passes[kept].all()),
     }
-    if hopping and len(rows) > 1:
-        hops = HopTrials(
-            rows,
-            verification.genotypes[kept],
-            network=scoring.network,
-            simulator=physics.simulator,
-        ).run(-(-plan.front_episodes // EPISODES_PER_ROUND))
     return Verified(
         rows=rows,
-        hops=hops,
         genotypes=verification.genotypes[kept],
         scores=evaluator.split(verification.measured.mean[kept]).scores,
         effort=asdict(verification.plan) | effort,
     )
 
 
-def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> list[Figures]:
+def _rows(verification: Verification, kept: np.ndarray, origins: list[Candidate]) -> list[Figures]:
     evaluator, evidence = verification.evaluator, verification.measured
     mean, sd = evaluator.split(evidence.mean[kept]), evaluator.split(evidence.deviation[kept])
     cells = nearest_cell(mean.descriptor, verification.centroids)
     front = pareto_front(np.c_[mean.speed, -mean.energy])
     strides = list(evaluator.strides(verification.genotypes[kept]))
+    leaders = np.union1d(kept[front], np.intersect1d(kept, verification.rungs))
     tried = verification.trials.figures(
-        verification.genotypes, kept, kept[front], verification.report_the_rest
+        verification.genotypes, kept, leaders, verification.report_the_rest
     )
     names = [objective.name for objective in evaluator.scoring.objectives]
     return [
@@ -113,7 +102,9 @@ def _rows(verification: Verification, kept: np.ndarray, emitters: list[str]) -> 
             drift=float(mean.drift[row]),
             cruise_speed=float(mean.speed[row] + strides[row].start_loss),
             gait=strides[row].gait,
-            emitter=emitters[row],
+            emitter=origins[row].emitter,
+            rung=origins[row].rung,
+            **strides[row].bearing,  # type: ignore[arg-type]
             **tried[row],
         )
         for row, candidate in enumerate(kept)

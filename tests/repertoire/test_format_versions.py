@@ -108,7 +108,6 @@ def test_a_repertoire_of_format_2_opens_whole(format_2_runs):
         [0.8149, 0.09691, -0.7776, 0.02285, 0.91201, 0.99275], abs=2e-5
     )
     assert [row.cruise_speed for row in loaded.stored.rows] == [pytest.approx(0.05447489), None]
-    assert np.column_stack(loaded.stored.hops).tolist() == [[1, 0, 200, 200], [0, 1, 200, 200]]
 
 
 @pytest.mark.parametrize("robot", ["ant", "walker2d"])

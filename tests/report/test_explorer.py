@@ -78,7 +78,7 @@ def picked_by_the_command(page):
 def part_of(robot, part, folder):
     whole = mocontrol.load(robot).stored
     rows = [replace(row, id=id) for id, row in enumerate(whole.rows[part])]
-    store.write(Path(folder), replace(whole, rows=rows, hops=None), whole.genotypes[part])
+    store.write(Path(folder), replace(whole, rows=rows), whole.genotypes[part])
     return mocontrol.load(Path(folder))
 
 
@@ -121,7 +121,7 @@ def test_a_controller_that_its_own_cell_beats_is_picked_by_its_id(visit):
         replace(whole.rows[0], id=id, speed=speed, energy=energy)
         for id, (speed, energy) in enumerate(figures)
     ]
-    store.write(Path("few"), replace(whole, rows=rows, hops=None), whole.genotypes[:4])
+    store.write(Path("few"), replace(whole, rows=rows), whole.genotypes[:4])
     cli("report", "few", "--out", "r.html")
     page = visit("r.html")
     page.click(".other")

@@ -37,7 +37,6 @@ def test_own_objectives_and_descriptor_are_measured_or_left_out():
     contents = replace(
         whole,
         rows=[row],
-        hops=None,
         objectives=tuple(store.Axis(name, True, "", 0) for name in names),
         descriptor=("bent", "pushing"),
         centroids=np.array([[0.5, 0.5]]),

@@ -63,15 +63,13 @@ def test_totals_need_no_recording_and_an_episode_can_go_on():
     np.testing.assert_allclose(rest.final[~plain.fell, 1:], plain.final[~plain.fell, 1:], atol=0.02)
 
 
-@pytest.mark.parametrize("before_tanh", [False, True])
-def test_noise_and_shared_genotypes_are_as_in_the_mujoco_simulator(before_tanh):
+def test_noise_and_shared_genotypes_are_as_in_the_mujoco_simulator():
     task, network, request = mixed_batch("hopper", 5)
     request = Request(
         genotypes=request.genotypes,
         starts=np.repeat(request.starts, 2, axis=0),
         length=6,
         noise=np.random.default_rng(0).normal(0, 0.5, (3, 6, 3)),
-        noise_before_tanh=before_tanh,
         recorded=4,
     )
     ours, theirs = (kind(task).run(network, request) for kind in (SimdSimulator, NativeSimulator))

@@ -53,7 +53,7 @@ def test_a_pause_ends_the_search_and_leaves_verification_whole(monkeypatch):
 def test_the_members_of_an_earlier_export_compete_with_the_new():
     train_tiny("hopper", "run", algo="mome", policy_hidden=None, iterations=2)
     good, own = mocontrol.load("bundled:hopper").stored, mocontrol.load("run").stored
-    earlier = replace(own, rows=good.rows[:1], hops=None)
+    earlier = replace(own, rows=good.rows[:1])
     store.write(Path("run"), earlier, good.genotypes[:1])
     extended = mocontrol.train("hopper", "run", resume=True, iterations=3)
     assert extended.pick(1).speed == pytest.approx(good.rows[0].speed, rel=0.05)
@@ -63,7 +63,7 @@ def test_the_members_of_an_earlier_export_compete_with_the_new():
 @pytest.mark.slow
 def test_finish_verifies_a_finished_run_again():
     first = train_tiny("hopper", "run", **CARRIED).stored
-    thin = replace(first, rows=[replace(first.rows[-1], id=0, episodes=2)], hops=None)
+    thin = replace(first, rows=[replace(first.rows[-1], id=0, episodes=2)])
     store.write(Path("run"), thin, first.genotypes[-1:])
     again = mocontrol.finish("run")
     assert again.pick(1).speed == pytest.approx(first.rows[0].speed, rel=0.05)

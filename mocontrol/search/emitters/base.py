@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from mocontrol.errors import InputError
 from mocontrol.search.buffer import BufferState
 from mocontrol.search.container import Container, Solutions
-from mocontrol.search.evaluation import Experience
+from mocontrol.search.evaluation import Ends, Experience
 from mocontrol.search.td3 import LearnerState
 from mocontrol.text import identifier, number, whole_number
 
@@ -23,8 +23,6 @@ class Offspring(NamedTuple):
     """A member that is evaluated again has its figures so far. Only `valid` rows may be kept."""
     slots: jax.Array
     """Where such a member is in the container, and -1 for every other row."""
-    noise: jax.Array
-    """The deviation of the noise on each row's actions."""
     initial: jax.Array
     """Whether the row is an initial solution, which no emitter made."""
 
@@ -47,6 +45,12 @@ class Parents:
     needed: jax.Array | int = 0
     """How many of the offspring asked for will be used: fewer if the shares adapt."""
 
+    @property
+    def leader(self) -> Solutions:
+        """The one member with the highest first score. It is not `valid` if there is none."""
+        members = self.members
+        return members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
+
     def select(self, key: jax.Array, count: int) -> Solutions:
         """`count` members, drawn with replacement by the container's rule."""
         return self.members.take(self.container.select(key, self.members, (count,)))
@@ -63,7 +67,6 @@ class Parents:
         return Offspring(
             solutions=solutions,
             slots=jnp.full(count, -1, jnp.int32),
-            noise=jnp.zeros(count),
             initial=jnp.zeros(count, bool),
         )
 
@@ -85,8 +88,6 @@ class Emitter:
     """How many of those, the last, only decide whether the offspring may be kept."""
     adapts: bool = True
     """Whether its share follows its success, when shares adapt."""
-    noisy: bool = False
-    """Whether its offspring act with noise."""
 
     def init(self, key: jax.Array) -> Any:
         """The first state. By default there is none."""
@@ -118,6 +119,13 @@ class Practice(NamedTuple):
 
 class PractisingEmitter(Emitter):
     """An emitter that also has the simulator to itself for a while in each iteration."""
+
+    restless: bool = False
+    """Whether its robots are to meet the unexpected."""
+
+    def watch(self, key: jax.Array, state: Any, ends: Ends) -> Any:
+        """The next state, from where the episodes of a batch have ended."""
+        return state
 
     def rounds(self, state: Any) -> jax.Array | int:
         """How often it practises and learns in this iteration."""

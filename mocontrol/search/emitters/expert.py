@@ -27,9 +27,6 @@ rounds of practice."""
 FADE = (0.4, 0.8)
 """The shares of a trial between which the push fades away."""
 
-GENTLE_RATE = 2e-4
-"""The most that an actor learns at, when it has just been replaced."""
-
 
 class Start(NamedTuple):
     learner: Learner
@@ -103,7 +100,7 @@ class ExpertEmitter(PractisingEmitter):
         return optax.tree.where(  # type: ignore[no-any-return]
             state.finished < self.starts,
             self._end_trial_if_due(start_key, state),
-            state._replace(current=self._adopt_if_behind(state.current, parents.members)),
+            state._replace(current=self._adopt_if_behind(state.current, parents.leader)),
         )
 
     def _end_trial_if_due(self, key: jax.Array, state: Starts) -> Starts:
@@ -113,14 +110,7 @@ class ExpertEmitter(PractisingEmitter):
         ended = Starts(current=following, best=best, finished=finished)
         return optax.tree.where(state.current.learner.age >= self.trial, ended, state)  # type: ignore[no-any-return]
 
-    def _adopt_if_behind(self, start: Start, members: Solutions) -> Start:
-        fastest = members.take(jnp.argmax(jnp.where(members.valid, members.scores[:, 0], -jnp.inf)))
+    def _adopt_if_behind(self, start: Start, fastest: Solutions) -> Start:
         behind = fastest.valid & (fastest.scores[0] > (1 + LEAD) * start.speed)
-        learner, layers = start.learner, self.actor.network.layers(fastest.genotypes)
-        actor = self.actor.ppo.actor.holding(learner.average, layers)
-        ppo = learner.ppo._replace(
-            policy=learner.ppo.policy | {"actor": actor},
-            rate=jnp.minimum(learner.ppo.rate, GENTLE_RATE),
-        )
-        adopted = start._replace(learner=learner._replace(ppo=ppo, average=actor, age=jnp.int32(0)))
-        return optax.tree.where(behind & (learner.age >= PATIENCE), adopted, start)  # type: ignore[no-any-return]
+        adopted = start._replace(learner=self.actor.adopting(start.learner, fastest.genotypes))
+        return optax.tree.where(behind & (start.learner.age >= PATIENCE), adopted, start)  # type: ignore[no-any-return]

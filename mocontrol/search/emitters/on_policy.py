@@ -27,6 +27,9 @@ AVERAGING = 0.9
 WARM_UP = 10
 """Rounds in which only the values learn, when an actor is new to them."""
 
+GENTLE_RATE = 2e-4
+"""The most that an actor learns at, when it has just been replaced."""
+
 
 class Learner(NamedTuple):
     ppo: PpoState
@@ -47,7 +50,8 @@ class OnPolicyEmitter(PractisingEmitter):
     Attributes:
         robots: That practise side by side.
         state_size: The length of a robot's state.
-        episode_length: A robot starts anew, and a goal changes, about this often.
+        episode_length: A robot starts anew about this often.
+        goals_an_episode: How often a goal changes in that time.
         fall_cost: A fall costs as much as this loss of reward for ever.
         turns: Rounds of practice in an iteration.
     """
@@ -59,6 +63,7 @@ class OnPolicyEmitter(PractisingEmitter):
     state_size: int
     episode_length: int
     fall_cost: float
+    goals_an_episode: int = 1
     turns: int = 1
     name: str = "ppo"
 
@@ -80,14 +85,23 @@ class OnPolicyEmitter(PractisingEmitter):
             age=jnp.int32(0),
         )
 
-    def _genotypes(self, actor: Any, goals: jax.Array) -> jax.Array:
+    def genotypes(self, actor: Any, goals: jax.Array) -> jax.Array:
         fold = partial(self.ppo.actor.apply, actor, method="genotype")
         return jax.vmap(fold)(self.goals.condition(goals))  # type: ignore[no-any-return]
+
+    def adopting(self, state: Learner, genotype: jax.Array) -> Learner:
+        """With an actor that is this controller, at every goal."""
+        actor = self.ppo.actor.holding(state.average, self.network.layers(genotype))
+        ppo = state.ppo._replace(
+            policy=state.ppo.policy | {"actor": actor},
+            rate=jnp.minimum(state.ppo.rate, GENTLE_RATE),
+        )
+        return state._replace(ppo=ppo, average=actor, age=jnp.int32(0))
 
     def ask(self, key: jax.Array, state: Learner, parents: Parents, count: int) -> Offspring:
         goals = self.goals.sample(key, (count,), parents.best)
         shared = goals if self.goals.size == parents.members.goals.shape[1] else None
-        return parents.offspring(self._genotypes(state.average, goals), shared)
+        return parents.offspring(self.genotypes(state.average, goals), shared)
 
     def rounds(self, state: Learner) -> int:
         return self.turns
@@ -97,7 +111,7 @@ class OnPolicyEmitter(PractisingEmitter):
         logs = self.ppo.log_deviations(policy, self.goals.condition(state.goals))
         draws = jax.random.normal(key, (len(state.states), STEPS, self.network.sizes[-1]))
         return Practice(
-            genotypes=self._genotypes(policy["actor"], state.goals),
+            genotypes=self.genotypes(policy["actor"], state.goals),
             states=state.states,
             anew=state.ended,
             noise=jnp.repeat(jnp.exp(logs), ROBOTS_PER_GOAL, axis=0) * draws,
@@ -110,6 +124,7 @@ class OnPolicyEmitter(PractisingEmitter):
         parents: Parents,
         practice: Practice,
         experience: Experience,
+        boldness: jax.Array | float = 1.0,
     ) -> Learner:
         update_key, goal_key, change_key, end_key = jax.random.split(key, 4)
         ppo = self.ppo.update(
@@ -118,10 +133,13 @@ class OnPolicyEmitter(PractisingEmitter):
             self._segments(state, practice, experience),
             self.goals.condition(state.goals),
             move_actor=state.age >= WARM_UP,
+            boldness=boldness,
         )
         ppo = either(all_finite(ppo), ppo, state.ppo)
         chance = STEPS / self.episode_length
-        changing = jax.random.bernoulli(change_key, chance, (self._groups, 1))
+        changing = jax.random.bernoulli(
+            change_key, self.goals_an_episode * chance, (self._groups, 1)
+        )
         goals = self.goals.sample(goal_key, (self._groups,), parents.best)
         return Learner(
             ppo=ppo,

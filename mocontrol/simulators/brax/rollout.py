@@ -28,16 +28,16 @@ class CompiledSimulator:
     def __init__(self, physics: Physics, *, stop_tilt: float = math.inf) -> None:
         self.physics, self.task = physics, physics.task
         self._ledger = Ledger(self.task, stop_tilt)
-        self._run = jax.jit(self._batch, static_argnums=(0, 1, 2))
+        self._run = jax.jit(self._batch, static_argnums=(0, 1))
 
     def run(self, network: Network, request: Request) -> Episodes:
         rows = request.one_row_each(jnp)
-        options = network, request.length, request.noise_before_tanh
+        options = network, request.length
         episodes: Episodes = self._run(*options, (rows.genotypes, rows.starts, rows.noise))
         return episodes  # With every trajectory: a compiled program drops what it does not use.
 
-    def _batch(self, network: Network, length: int, before_tanh: bool, rows: Any) -> Episodes:
-        episode, count = partial(self._episode, network, length, before_tanh), len(rows[0])
+    def _batch(self, network: Network, length: int, rows: Any) -> Episodes:
+        episode, count = partial(self._episode, network, length), len(rows[0])
         most = count
         if jax.default_backend() == "cpu":
             most = max(UNSHARED_WORK // self.task.robot.velocities**3, 1)
@@ -47,7 +47,7 @@ class CompiledSimulator:
             results, final, records = jax.lax.map(episode, rows, batch_size=together)
         return self._ledger.episodes(results, final, records, jnp)
 
-    def _episode(self, network: Network, length: int, before_tanh: bool, row: Any) -> Any:
+    def _episode(self, network: Network, length: int, row: Any) -> Any:
         """Its rows for `Ledger.episodes`."""
         (genotype, start, noises), task, ledger = row, self.task, self._ledger
         layers, motors = network.raw_layers(genotype), task.robot.actions
@@ -55,7 +55,7 @@ class CompiledSimulator:
         def step(carry: Any, noise: Array) -> tuple[Any, Array]:
             inner, result, state, seen = carry
             outputs = last_layer(layers, seen[ledger.seen["observation"]], jnp)
-            action = ledger.action(_numbers(outputs), _numbers(noise), float(before_tanh))
+            action = ledger.action(_numbers(outputs), _numbers(noise))
             state, living = (
                 task.layout.load_all(_numbers(state)),
                 result[ledger.result["fell"]][0] == 0,

@@ -34,7 +34,6 @@ class Job(NamedTuple):
     length: Int
     noisy: Int
     """How many of the first episodes have noise."""
-    noise_before_tanh: Int
     recorded: Int
 
 
@@ -80,7 +79,6 @@ class Packing:
             "repeats": len(request.starts) // len(request.genotypes),
             "length": request.length,
             "noisy": 0 if request.noise is None else len(request.noise),
-            "noise_before_tanh": int(request.noise_before_tanh),
             "recorded": request.recorded,
         }
 

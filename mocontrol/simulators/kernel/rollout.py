@@ -10,7 +10,6 @@ from mocontrol.compiler.numbers import Number, Vector, choose, flag, vector
 from mocontrol.compiler.tracer import (
     Int,
     Pointer,
-    Variable,
     constant_array,
     lane_count,
     loop,
@@ -91,15 +90,10 @@ class Rollout:
                 _copy_in(job.noise + (episode * job.length + age) * motors, noise + lane, motors)
             with when(episode < job.recorded), when(age < 1):
                 _copy_out(record + lane, self._recorded(job, episode, age), ledger.seen.size)
-        inside = Variable(0.0)
-        with when(job.noise_before_tanh > 0):
-            inside.set(1.0)
         output, draws = (
             vector(each[motor] for motor in range(motors)) for each in (outputs, noise)
         )
-        return choose(
-            lanes.busy[0] > 0, ledger.action(output, draws, inside.get()), np.zeros(motors)
-        )
+        return choose(lanes.busy[0] > 0, ledger.action(output, draws), np.zeros(motors))
 
     def _advance(
         self, step: Callable[[Pointer], None], lanes: _Lanes, action: Vector, record: Pointer

@@ -86,9 +86,8 @@ def assert_alike(ours, theirs, tolerance):
         np.testing.assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
 
 
-@pytest.mark.parametrize("before_tanh", [False, True])
 @pytest.mark.parametrize("on_the_device", [False, True])
-def test_every_argument_reaches_the_kernel(driver, before_tanh, on_the_device):
+def test_every_argument_reaches_the_kernel(driver, on_the_device):
     task, network, genotypes = controllers("hopper")
     genotypes = genotypes[:35].copy()  # More than a warp's.
     genotypes[33], genotypes[34] = np.nan, 9 * network.random(np.random.default_rng(0), 1)
@@ -97,7 +96,6 @@ def test_every_argument_reaches_the_kernel(driver, before_tanh, on_the_device):
         starts=task.starts(range(70)).astype(np.float32),
         length=20,
         noise=np.random.default_rng(0).normal(0, 0.5, (3, 20, 3)).astype(np.float32),
-        noise_before_tanh=before_tanh,
         recorded=5,
     )
     cuda = CudaSimulator(task, network, jax.devices())
