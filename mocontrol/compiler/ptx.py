@@ -52,9 +52,9 @@ def to_ptx(source: str) -> bytes:
     def compiled() -> bytes:
         target = llvm.Target.from_triple("nvptx64-nvidia-cuda")
         machine = target.create_target_machine(*OLDEST_GPU, opt=2)
-        text = str(machine.emit_assembly(optimised(source, machine)))
-        for long, short in SHORTER.items():
-            text = text.replace(long, short)
-        return text.encode()
+        return str(machine.emit_assembly(optimised(source, machine))).encode()
 
-    return cached("cuda", f"{llvmlite.__version__} {OLDEST_GPU} {SHORTER} {source}", compiled)
+    text = cached("cuda", f"{llvmlite.__version__} {OLDEST_GPU} {source}", compiled)
+    for long, short in SHORTER.items():
+        text = text.replace(long.encode(), short.encode())
+    return text

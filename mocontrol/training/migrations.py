@@ -19,24 +19,25 @@ def migrated_arrays(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     if saved.version < 3:
         arrays |= _practice_anew(search)
     if saved.version < 4:
-        arrays |= _climbers(saved, search, arrays)
+        arrays |= _climbers(saved, search)
     if 1 < saved.version < 5:
         arrays |= _renumbered(saved, search)
     return arrays
 
 
-def _climbers(
-    saved: Checkpoint, search: Search, migrated: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
+def _climbers(saved: Checkpoint, search: Search) -> dict[str, np.ndarray]:
     """Before format 4 the search for rhythms had one climber. All go on from where it was."""
-    arrays = {}
-    for emitter in search.emitters:
-        if isinstance(emitter, RhythmEmitter):
-            for field, shape in (("mean", emitter.first.shape), ("cell", ())):
-                name = f"emitters-rhythm-{field}"
-                one = migrated[name] if name in migrated else saved.array(name, shape)
-                arrays[name] = np.broadcast_to(one, (emitter.climbers, *shape))
-    return arrays
+    if not (rhythm := next((x for x in search.emitters if isinstance(x, RhythmEmitter)), None)):
+        return {}
+    if saved.version < 2:
+        mean, cell = _rhythms(saved)[0], saved.array("rhythms-clock", (3,))[2]
+    else:
+        mean = saved.array("emitters-rhythm-mean", rhythm.first.shape)
+        cell = saved.array("emitters-rhythm-cell", ())
+    return {
+        "emitters-rhythm-mean": np.tile(mean, (rhythm.climbers, 1)),
+        "emitters-rhythm-cell": np.full(rhythm.climbers, cell),
+    }
 
 
 def _practice_anew(search: Search) -> dict[str, np.ndarray]:
@@ -103,10 +104,8 @@ def _rhythm_emitter(saved: Checkpoint) -> dict[str, np.ndarray]:
     checked = np.isfinite(misses[:, 0])
     state = {
         "key": saved.array("key", (2,)),
-        "mean": mean,
         "generation": generation,
         "age": min(age, FIRST_CLIMB if cell < 0 else CLIMB),
-        "cell": cell,
         "nearest": np.where(checked[:, None], nearest[:, 0], mean),
         "misses": np.where(checked, misses[:, 0], UNKNOWN),
         "climbs": saved.array("rhythms-climbs", (len(misses),)),

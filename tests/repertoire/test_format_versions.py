@@ -124,3 +124,18 @@ def test_every_array_of_a_checkpoint_of_format_2_has_its_place(format_2_runs, ro
     log = Path(robot, "metrics.csv").read_text().splitlines()
     logged = dict(zip(log[0].split(","), log[-1].split(","), strict=True))
     assert state.members.valid.sum() == int(logged["solutions"])
+
+
+@pytest.mark.parametrize(
+    ("runs", "name"), [("format_1_runs", "rhythms-mean"), ("format_2_runs", "emitters-rhythm-mean")]
+)
+def test_every_climber_goes_on_from_the_one_that_was_stored(request, runs, name):
+    request.getfixturevalue(runs)
+    asked = Request.check("ant", {}, out=Path("ant"), resume=True)
+    saved = checkpoint.latest(Path("ant"))
+    settings = asked.settings(accelerator=False).model_copy(update={"batch_size": 800})
+    task = build.build_scoring(settings, asked.robot, network=saved.header.network)
+    arrays = migrated_arrays(saved, build.build_search(settings, task, Hardware.detect()))
+    means, cells = arrays["emitters-rhythm-mean"], arrays["emitters-rhythm-cell"]
+    assert len(means) == len(cells) > 1
+    assert (means == saved.array(name, means.shape[1:])).all()

@@ -18,11 +18,14 @@ from mocontrol.compiler import ptx
 from mocontrol.controllers.network import Network
 from mocontrol.physics.step import Step
 from mocontrol.simulators.episodes import Episodes, Request
-from mocontrol.simulators.kernel.cuda_driver import WARP, Gpu
+from mocontrol.simulators.kernel.cuda_driver import Gpu
 from mocontrol.simulators.kernel.job import ARGUMENTS, WRITTEN, Job, Packing
 from mocontrol.simulators.kernel.rollout import Rollout
 from mocontrol.simulators.ledger import Ledger
 from mocontrol.tasks import Task
+
+WARP = 32
+"""Threads that share an instruction."""
 
 
 def episodes_ptx(packing: Packing, step: Step) -> bytes:

@@ -11,9 +11,6 @@ import numpy as np
 from mocontrol.compiler.ptx import ENTRY
 from mocontrol.errors import DeviceError, first_line, require
 
-WARP = 32
-"""Threads that share an instruction."""
-
 LARGEST_BLOCK = 256
 """So many threads, of 255 registers each, fill a multiprocessor."""
 
