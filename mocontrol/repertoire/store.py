@@ -75,7 +75,7 @@ class Contents:
     @property
     def offered(self) -> list[Figures]:
         refuted = self.refuted
-        return [row for row in self.rows if row.id not in refuted]
+        return [row for row in self.rows if row.reliable and row.id not in refuted]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

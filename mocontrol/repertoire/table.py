@@ -27,7 +27,7 @@ _MEASURES = (
     "mass",
 )
 _OPTIONAL = ("drift", "cruise_speed", "robustness", "yaw", "yaw_reach")
-_FLAGS = ("rung", "enterable")
+_FLAGS = ("rung", "enterable", "reliable")
 STEERED = ("command_error", "turn_error", "peak_torque", "peak_joint_speed", "slip")
 """The figures that only a controller which is steered has."""
 
@@ -73,6 +73,8 @@ class Figures:
     """Whether it is the pilot, held at one speed."""
     enterable: bool | None = None
     """Whether it was verified safe to enter in mid-stride, and to leave. That needs a pilot."""
+    reliable: bool = True
+    """False for a rung that only leads between others, since it varies or strays too much."""
     yaw: float | None = None
     yaw_reach: float | None = None
     """Its torso's as it runs along +x, and how far off that it knows its way back, in radians."""

@@ -14,8 +14,8 @@ from mocontrol.search.goals import Goals
 STOPPING, SPRINTING = 0.12, 0.2
 """Of goals, that ask it to stand, and to go flat out. Without those it would lose its speed."""
 
-FASTEST = 1.1
-"""Over the top speed, which includes a standing start."""
+SLOWEST, FASTEST = 0.2, 1.1
+"""Of a walk: in m/s, and over the top speed, which includes a standing start."""
 
 HOLDING_PAY, HOLDING_SPEED, HOLDING_SHARE = 3.0, 0.3, 0.2
 """For being right at the speed. It falls to 1/e at a miss of so many m/s, and that share of the
@@ -23,7 +23,7 @@ speed. Without it, a slow walk is not worth the risk, and the robot stands."""
 
 ALIVE_PAY = 4.0
 
-KNOTS = np.array([0.15, 0.6, 1.5, 3.0, 6.0, 12.0])
+KNOTS = np.array([0.5, 1.5, 3.0, 6.0, 12.0])
 """In m/s. The networks are told how far a speed is above or below each."""
 
 
@@ -39,25 +39,30 @@ class Paces(Goals):
 
     def sample(self, key: jax.Array, shape: tuple[int, ...], best: jax.Array) -> jax.Array:
         draws = jax.random.uniform(key, (*shape, 1))
-        return self._speeds(jnp.clip((draws - STOPPING) / (1 - STOPPING - SPRINTING), 0, 1), best)
+        shares = jnp.clip((draws - STOPPING) / (1 - STOPPING - SPRINTING), 0, 1)
+        return jnp.where(draws < STOPPING, 0, self._walks(shares, best))
 
     def ladder(self, count: int, best: jax.Array) -> jax.Array:
-        return self._speeds(jnp.linspace(0, 1, count)[:, None], best)
+        walks = self._walks(jnp.linspace(0, 1, count - 1)[:, None], best)
+        return jnp.concatenate([jnp.zeros((1, 1)), walks])
 
-    def _speeds(self, shares: jax.Array, best: jax.Array) -> jax.Array:
+    def _walks(self, shares: jax.Array, best: jax.Array) -> jax.Array:
         """They lie closer where they are low, since a miss counts in proportion."""
-        return FASTEST * jnp.maximum(self.speed_per_score * best, 1.0) * shares**1.2
+        top = FASTEST * jnp.maximum(self.speed_per_score * best, 1.0)
+        return SLOWEST + (top - SLOWEST) * shares**1.2
 
     def aim(self, key: jax.Array, goal: jax.Array, objective: int) -> jax.Array:
         return goal
 
     def condition(self, goal: jax.Array) -> jax.Array:
-        return 1.5 * jnp.tanh(1.5 * jnp.log((goal + HOLDING_SPEED) / (KNOTS + HOLDING_SPEED)))
+        above = jnp.tanh(1.5 * jnp.log((goal + HOLDING_SPEED) / (KNOTS + HOLDING_SPEED)))
+        return 1.5 * jnp.concatenate([jnp.where(goal > 0, 1.0, -1.0), above], axis=-1)
 
     def rewards(self, learner: jax.Array, step: Transition, goal: jax.Array) -> jax.Array:
         speed, others = step.rewards[..., :1], step.rewards[..., 1:].sum(-1, keepdims=True)
         miss = abs(speed - goal)
         holding = HOLDING_PAY * jnp.exp(-miss / (HOLDING_SPEED + HOLDING_SHARE * goal))
+        holding *= jnp.where(goal > 0, jnp.clip(2 * speed / jnp.maximum(goal, SLOWEST), -0.3, 1), 1)
         return ALIVE_PAY + goal - miss + holding + self.price * others
 
     def weights(self, goal: jax.Array) -> jax.Array:

@@ -139,7 +139,7 @@ def _derived(robot: Robot) -> Values:
         "replay_share": 0.03 / ease,
         "iso_sigma": max(0.03 * ease**4.5, 0.004),
         "ppo_robots": 32 * max(robot.actions, 8),
-        "pace_rounds": max(round(14 * ease**4), 2),
+        "pace_rounds": max(round(14 * ease**4), 4),
         "mirror_share": 0.03 if len(robot.feet) > 1 else 0.0,
         "rhythm_share": 0.0 if balances or obstacle(robot, (64, 64)) else 0.2,
     }

@@ -114,6 +114,17 @@ class Verification:
             self._done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + left)
             self._report(self._done, f"{self.evaluator.episodes} episodes so far")
 
+    def spare_rungs(self, kept: np.ndarray) -> np.ndarray:
+        """Those that did not earn a place but stay up, since a ladder should have no gaps."""
+        spare, count = np.setdiff1d(self.rungs, kept), self.measured.count
+        queue = np.repeat(spare, np.maximum(max(self.plan.cell_episodes, 2) - count[spare], 0))
+        for first in range(0, len(queue), self.evaluator.batch):
+            self._test(self.measured, queue[first : first + self.evaluator.batch])
+        table = self.measured.mean[spare]
+        figures = self.evaluator.split(table)
+        steady = np.maximum(figures.fell, figures.overturned) <= MISHAP_RATE
+        return np.asarray(spare[steady & np.isfinite(table).all(1)])
+
     def report_the_rest(self, share: float, detail: str) -> None:
         """Of the work that follows `run`."""
         self._report(self._done + (1 - self._done) * share, detail)

@@ -1,5 +1,7 @@
 """Confirmation, the evolution strategy and PPO, on problems whose answers are known."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,8 +13,10 @@ from mocontrol.search.emitters.base import Parents
 from mocontrol.search.emitters.confirmation import ConfirmationEmitter, improvement, shortlist
 from mocontrol.search.emitters.expert import PATIENCE, ExpertEmitter
 from mocontrol.search.emitters.on_policy import STEPS, OnPolicyEmitter
+from mocontrol.search.emitters.pacing import TAKING_OVER, PacingEmitter
 from mocontrol.search.emitters.reevaluation import TRUSTED_EPISODES, ReservingEmitter
 from mocontrol.search.emitters.strategy import StrategyEmitter
+from mocontrol.search.evaluation import Ends
 from mocontrol.search.goals import Preferences
 from mocontrol.search.ppo import Ppo, PpoSettings, Segments, advantages
 
@@ -180,3 +184,30 @@ def test_the_expert_is_pushed_and_hurried_only_in_its_starts(age, finished, most
     pushes = expert.practice(KEY, state).states
     assert pushes.min() >= 0 and 0.9 * most <= pushes.max() <= most
     assert expert.rounds(state) == rounds
+
+
+def pilot():
+    return PacingEmitter(actor=on_policy())
+
+
+def test_the_pilot_waits_for_its_time():
+    state = pilot().init(KEY)
+    assert pilot().rounds(state) == 0
+    assert pilot().rounds(state._replace(maturity=jnp.float32(0.01))) == 1
+
+
+@pytest.mark.parametrize(("origin", "adopts"), [(-np.inf, True), (3.0, True), (4.0, False)])
+def test_the_pilot_starts_from_the_fastest_member_and_again_if_far_outrun(origin, adopts):
+    genotype, state = NETWORK.random(np.random.default_rng(0), 1), pilot().init(KEY)
+    fastest = solutions([[5, 0]], [0])._replace(genotypes=jnp.array(genotype))
+    state, offspring = practise(pilot(), state._replace(origin=jnp.float32(origin)), fastest, 1)
+    assert np.allclose(offspring.genotypes, genotype, rtol=1e-7, atol=0) == adopts
+    assert state.origin == (5 if adopts else origin)
+
+
+def test_the_pilot_takes_over_only_from_members_that_were_on_their_feet():
+    emitter = replace(pilot(), actor=replace(on_policy(), robots=800))
+    ends = Ends(states=jnp.array([[7.0], [-1.0]]), sound=jnp.array([True, False]))
+    practice = emitter.practice(KEY, emitter.watch(KEY, emitter.init(KEY), ends))
+    assert set(practice.states[~practice.anew, 0].tolist()) == {7}
+    assert (~practice.anew).mean() == pytest.approx(TAKING_OVER / 2, abs=0.05)
