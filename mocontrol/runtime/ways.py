@@ -29,7 +29,9 @@ class Ways:
     def __init__(self, repertoire: Controllers) -> None:
         self._repertoire, self._stored = repertoire, repertoire.stored
         offered = self._stored.offered
-        self.rungs = ladder([row for row in self._stored.rows if row.id not in self._stored.refuted])
+        self.rungs = ladder(
+            [row for row in self._stored.rows if row.id not in self._stored.refuted]
+        )
         self._rows = [row for row in offered if row.enterable or not self.rungs]
 
     def pick(self, speed_weight: Any = None, **request: Any) -> picking.Choice:

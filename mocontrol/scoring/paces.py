@@ -23,15 +23,19 @@ speed. Without it, a slow walk is not worth the risk, and the robot stands."""
 
 ALIVE_PAY = 4.0
 
+PLANTED_PAY = 3.0
+"""For having its feet down when it is to stand. Else it may go on hopping, as slowly as it can."""
+
 KNOTS = np.array([0.5, 1.5, 3.0, 6.0, 12.0])
 """In m/s. The networks are told how far a speed is above or below each."""
 
 
 @dataclass(kw_only=True)
 class Paces(Goals):
-    """Speed is objective 0. Each of the others costs `price`."""
+    """Speed is objective 0. Each of the others costs `price` at rest, and less at speed."""
 
     price: float
+    descriptors_are_contacts: bool = True
     speed_per_score: float = 1.0
 
     def __post_init__(self) -> None:
@@ -62,8 +66,11 @@ class Paces(Goals):
         speed, others = step.rewards[..., :1], step.rewards[..., 1:].sum(-1, keepdims=True)
         miss = abs(speed - goal)
         holding = HOLDING_PAY * jnp.exp(-miss / (HOLDING_SPEED + HOLDING_SHARE * goal))
-        holding *= jnp.where(goal > 0, jnp.clip(2 * speed / jnp.maximum(goal, SLOWEST), -0.3, 1), 1)
-        return ALIVE_PAY + goal - miss + holding + self.price * others
+        # Standing is near enough to a slow walk to be paid for it, and is safer.
+        under_way = jnp.clip(2 * speed / jnp.maximum(goal, SLOWEST), -0.3, 1)
+        planted = self.descriptors_are_contacts * step.descriptors.mean(-1, keepdims=True)
+        pay = jnp.where(goal > 0, under_way * holding, holding + PLANTED_PAY * planted)
+        return ALIVE_PAY + goal - miss + pay + self.price * others / (1 + goal)
 
     def weights(self, goal: jax.Array) -> jax.Array:
         return jnp.ones_like(goal)

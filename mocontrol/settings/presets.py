@@ -28,7 +28,6 @@ _QUICK: Values = {
     "cells": 64,
     "front_size": 10,
     "breed_in_conditions": False,
-    "genetic_share": 0.94,
     "line_sigma": 0.25,
     "sigma_range": 20.0,
     "buffer_size": 300_000,
@@ -110,7 +109,7 @@ _STEERED: Values = {
 
 _VERIFIED_IN_MUJOCO: Values = {
     "candidates": 200,
-    "export_size": 64,
+    "export_size": 90,
     "cell_episodes": 5,
     "front_episodes": 30,
 }
@@ -136,6 +135,7 @@ def _derived(robot: Robot) -> Values:
         "pace_price": pace_price,
         "sprint_price": (0.03 if planar or balances else 0.4) * pace_price,
         "batch_size": 16 * max(round(26 * ease**3.5), 3),
+        "genetic_share": 1 - 0.05 / ease,
         "replay_share": 0.03 / ease,
         "iso_sigma": max(0.03 * ease**4.5, 0.004),
         "ppo_robots": 32 * max(robot.actions, 8),

@@ -298,7 +298,9 @@ class Settings(BaseModel):
         ge=0,
         le=10_000,
     )
-    export_size: int = _setting(256, "Most controllers in the repertoire.", ge=1, le=100_000)
+    export_size: int = _setting(
+        256, "Most controllers that `pick` can choose from.", ge=1, le=100_000
+    )
     cell_episodes: int = _setting(
         8, "Least episodes behind any controller's figures.", ge=2, le=1000
     )

@@ -17,6 +17,7 @@ from mocontrol.errors import InputError
 from mocontrol.hardware.devices import Hardware
 from mocontrol.hardware.memory import ACCELERATOR_CHUNK
 from mocontrol.repertoire.table import WALKING_SPEED
+from mocontrol.scoring.objectives import foot_contacts
 from mocontrol.scoring.paces import Paces
 from mocontrol.scoring.scores import Scoring
 from mocontrol.scoring.targets import Targets
@@ -49,11 +50,11 @@ PILOT_EPISODES = 0.02
 PILOT_SECONDS, PILOT_GOALS = 9.0, 3
 """Of an episode of its practice, and the speeds that it is asked for in one."""
 
-PILOT_FALL_COST, PILOT_PRICE = 0.3, 0.1
+PILOT_FALL_COST, PILOT_PRICE = 1.0, 0.1
 """As shares of `speed_scale`, and of `pace_price`."""
 
 PILOT_LEARNING: dict[str, Any] = {
-    "noise": 0.4,
+    "noise": 0.35,
     "entropy": 0.0005,
     "divergence": 0.03,
     "epochs": 2,
@@ -161,6 +162,7 @@ class Parts:
         s, scoring = self.settings, self.scoring
         paces = Paces(
             price=PILOT_PRICE * s.pace_price,
+            descriptors_are_contacts=scoring.descriptor == foot_contacts(scoring.robot),
             speed_per_score=1 / scoring.duration,
         )
         actor = replace(

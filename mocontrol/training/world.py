@@ -25,8 +25,8 @@ from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simul
 from mocontrol.simulators.ledger import Ledger
 from mocontrol.tasks.commands import Orders
 
-CALM_SHARE = 0.3
-"""Of a pilot's episodes, that are in the model's own world."""
+CALM_SHARE, RESTLESS_CALM_SHARE = 0.3, 0.1
+"""Of a pilot's episodes, that are in the model's own world: if it is steered, and if not."""
 
 RESTLESS_EDGE_COST = 16.0
 """The least `edge_cost` of a robot that is to meet the unexpected."""
@@ -172,7 +172,7 @@ class SimulatedWorld:
 
     def _restless(self, key: jax.Array, practice: Practice) -> Request:
         key, calm_key, veer_key = jax.random.split(key, 3)
-        harsh = jax.random.bernoulli(calm_key, 1 - CALM_SHARE, (len(practice.states), 1))
+        harsh = jax.random.bernoulli(calm_key, 1 - RESTLESS_CALM_SHARE, (len(practice.states), 1))
         veered = practice._replace(states=self._veered(veer_key, practice))
         return self._rehearsal(key, veered, severity=jnp.maximum(harsh, self._severity))
 

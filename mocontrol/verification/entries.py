@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mocontrol.repertoire.ladder import LEAD_SECONDS, MOST_FALLS, ladder, lead_of
-from mocontrol.repertoire.table import Figures, tolerances
+from mocontrol.repertoire.table import WALKING_SPEED, Figures, tolerances
 from mocontrol.verification.evidence import NOMINAL, Evaluator
 
 HOLDS = (0.8, 1.5, 2.9)
@@ -19,14 +19,20 @@ STAY, AFTER = 2.5, 1.5
 AT_ONCE = 10
 """Trials of each controller in a round."""
 
-ENTRIES_AN_EPISODE = 0.6
-"""For each of `front_episodes`."""
+MOST_ROUNDS = 12
+"""For one that is not a rung."""
+
+
+def _rounds(front_episodes: int) -> int:
+    """Two trials for each of `front_episodes`."""
+    return -(-2 * front_episodes // AT_ONCE)
 
 
 def episodes_needed(rungs: int, members: int, front_episodes: int, episode_seconds: float) -> float:
     """As full episodes. About a third of the members last beyond the first round."""
-    entries = members * (AT_ONCE + ENTRIES_AN_EPISODE * front_episodes / 3) * (STAY + AFTER)
-    return (3 * rungs * front_episodes * max(HOLDS) + entries) / episode_seconds * bool(rungs)
+    rounds = _rounds(front_episodes)
+    entries = members * (1 + min(rounds, MOST_ROUNDS) / 3) * (STAY + AFTER)
+    return AT_ONCE * (1.5 * rungs * rounds * max(HOLDS) + entries) / episode_seconds * bool(rungs)
 
 
 def with_entries(
@@ -36,9 +42,9 @@ def with_entries(
     if not (rungs := ladder([replace(row, enterable=True) for row in rows])):
         return rows
     trials, safe = _Trials(genotypes, evaluator), set[int]()
-    if rungs := trials.safe_rungs(rungs, -(-2 * front_episodes // AT_ONCE)):
+    if rungs := trials.safe_rungs(rungs, _rounds(front_episodes)):
         steady = [row for row in rows if not row.rung and row.mishaps <= MOST_FALLS]
-        rounds = -(-round(ENTRIES_AN_EPISODE * front_episodes) // AT_ONCE)
+        rounds = min(_rounds(front_episodes), MOST_ROUNDS)
         safe = {row.id for row in rungs + trials.safe_members(steady, rungs, rounds)}
     return [replace(row, enterable=row.id in safe) for row in rows]
 
@@ -63,7 +69,7 @@ class _Trials:
         return states, fell, episodes.totals["velocity"] / steps
 
     def safe_rungs(self, rungs: list[Figures], rounds: int) -> list[Figures]:
-        """The most, from the slowest up, between which changes at random are safe."""
+        """The most, from the slowest up, between which changes at random are safe, if any walks."""
         ids, lanes = np.array([rung.id for rung in rungs]), AT_ONCE * len(rungs)
         states, before = self._rest(lanes), np.zeros(lanes, int)
         changes, falls = np.zeros((2, len(rungs)))
@@ -75,7 +81,7 @@ class _Trials:
             before = np.where(fell, 0, after)
         sound = (falls.cumsum() <= MOST_FALLS * changes.cumsum()) & (falls <= MOST_FALLS * changes)
         top = np.flatnonzero(sound).max(initial=0)
-        return rungs[: top + 1] if top else []
+        return rungs[: top + 1] if rungs[top].cruise >= WALKING_SPEED and top else []
 
     def safe_members(self, rows: list[Figures], rungs: list[Figures], rounds: int) -> list[Figures]:
         """Those that never fall when they are entered and left, and that get into their stride."""

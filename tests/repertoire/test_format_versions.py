@@ -133,7 +133,8 @@ def test_every_climber_goes_on_from_the_one_that_was_stored(request, runs, name)
     request.getfixturevalue(runs)
     asked = Request.check("ant", {}, out=Path("ant"), resume=True)
     saved = checkpoint.latest(Path("ant"))
-    settings = asked.settings(accelerator=False).model_copy(update={"batch_size": 800})
+    larger = {"batch_size": 4000, "rhythm_share": 0.2, "cells": 4}
+    settings = asked.settings(accelerator=False).model_copy(update=larger)
     task = build.build_scoring(settings, asked.robot, network=saved.header.network)
     arrays = migrated_arrays(saved, build.build_search(settings, task, Hardware.detect()))
     means, cells = arrays["emitters-rhythm-mean"], arrays["emitters-rhythm-cell"]

@@ -105,7 +105,7 @@ def test_a_foot_in_a_contacts_gap_is_not_down():
 def test_the_mujoco_simulator_keeps_all_that_the_environment_keeps(parts):
     task = task_for(robot := written(**parts))
     network = Network((27, 8), (0,) * 27, (1,) * 27)
-    noise = np.random.default_rng(0).uniform(-0.7, 0.7, (1, 15, 8))
+    noise = np.arctanh(np.random.default_rng(0).uniform(-0.7, 0.7, (1, 15, 8)))
     request = Request(np.zeros((1, network.genes)), task.starts([0]), 15, noise)
     found, (*_, (info, data)) = NativeSimulator(task).run(network, request), gait(robot, 15)
     np.testing.assert_allclose(found.final[0, 2:15], data.qpos[2:], atol=1e-3)

@@ -23,6 +23,7 @@ def ant():
 
 def test_the_agent_is_the_stored_network(ant):
     stored, seen = mocontrol.load("ant").stored, np.random.default_rng(0).normal(size=(5, 105))
+    seen[:, 1:5] = np.cos(ant.figures.yaw / 2), 0, 0, np.sin(ant.figures.yaw / 2)  # On its course.
     x, weights = (
         (seen[:, :27] - stored.network.centre) / stored.network.scale,
         iter(stored.genotypes[ant.id]),
