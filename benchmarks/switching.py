@@ -129,6 +129,7 @@ def row(path: Path, episodes: int) -> dict[str, str]:
     return {
         "robot": path.name,
         "fastest to enter": f"{repertoire.switching(1).target.speed / top:.0%}",
+        "fastest at robustness 0.9": f"{repertoire.pick(1, min_robustness=0.9).speed / top:.0%}",
         "falls, switching": count(switches)[0],
         "arrived in 3 s": count(arrivals)[1],
         "falls, tracking": tracking_falls,
