@@ -8,7 +8,6 @@ The figures are from verification, on episodes that neither search saw.
 from __future__ import annotations
 
 import sys
-import time
 from pathlib import Path
 
 import mo_gymnasium
@@ -29,7 +28,7 @@ def touchdown(observations: np.ndarray, actions: np.ndarray) -> list[float]:
 
 
 def row(folder: Path, algo: str, seed: int) -> dict[str, str]:
-    env, began = mo_gymnasium.make("mo-lunar-lander-continuous-v3"), time.monotonic()
+    env = mo_gymnasium.make("mo-lunar-lander-continuous-v3")
     out = folder / f"{algo}-{seed}"
     agents = list(
         mocontrol.train_env(env, touchdown, out, objectives=OBJECTIVES, algo=algo, seed=seed)
@@ -46,7 +45,6 @@ def row(folder: Path, algo: str, seed: int) -> dict[str, str]:
         "sum of the cells' hypervolumes, billions": f"{total / 1e9:.1f}",
         "hypervolume, billions": f"{volume(returns) / 1e9:.2f}",
         "best landing": f"{returns[:, 0].max():.0f}",
-        "seconds": f"{time.monotonic() - began:.0f}",
     }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from mocontrol.search.buffer import Transition
 from mocontrol.search.goals import Goals
 
-STOPPING, SPRINTING = 0.12, 0.2
+STOPPING, SPRINTING = 0.12, 0.28
 """Of goals, that ask it to stand, and to go flat out. Without those it would lose its speed."""
 
 SLOWEST, FASTEST = 0.2, 1.1
@@ -22,6 +22,10 @@ HOLDING_PAY, HOLDING_SPEED, HOLDING_SHARE = 3.0, 0.3, 0.2
 speed. Without it, a slow walk is not worth the risk, and the robot stands."""
 
 ALIVE_PAY = 4.0
+
+URGENCY, MOST_URGENCY = 0.4, 4.0
+"""Each m/s counts so much more for each m/s of the goal, up to that many times. Else the pay for
+holding slow speeds takes all the learning, and the top speed falls away."""
 
 PLANTED_PAY = 3.0
 """For having its feet down when it is to stand. Else it may go on hopping, as slowly as it can."""
@@ -70,7 +74,8 @@ class Paces(Goals):
         under_way = jnp.clip(2 * speed / jnp.maximum(goal, SLOWEST), -0.3, 1)
         planted = self.descriptors_are_contacts * step.descriptors.mean(-1, keepdims=True)
         pay = jnp.where(goal > 0, under_way * holding, holding + PLANTED_PAY * planted)
-        return ALIVE_PAY + goal - miss + pay + self.price * others / (1 + goal)
+        progress = jnp.minimum(1 + URGENCY * goal, MOST_URGENCY) * (goal - miss)
+        return ALIVE_PAY + progress + pay + self.price * others / (1 + goal)
 
     def weights(self, goal: jax.Array) -> jax.Array:
         return jnp.ones_like(goal)

@@ -41,6 +41,7 @@ _QUICK: Values = {
     "noise_clip": 0.3,
     "target_rate": 0.05,
     "conditioning": "targets",
+    "injection_share": 0.007,
     "reevaluation_share": 0.07,
     "confirmation_share": 0.25,
     "confirmation_episodes": 4,

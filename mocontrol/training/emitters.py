@@ -47,7 +47,7 @@ PACE_SHARE = 0.25
 PILOT_EPISODES = 0.02
 """Of a batch."""
 
-PILOT_SECONDS, PILOT_GOALS = 9.0, 3
+PILOT_SECONDS, PILOT_GOALS = 9.0, 2
 """Of an episode of its practice, and the speeds that it is asked for in one."""
 
 PILOT_FALL_COST, PILOT_PRICE = 1.0, 0.1
