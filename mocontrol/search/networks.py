@@ -167,11 +167,31 @@ class Actor(nn.Module):
 
     def __call__(self, observation: jax.Array, condition: jax.Array) -> jax.Array:
         """The action before tanh. The leading axes of `condition` are broadcast."""
-        x = observation
+        return self.drives(observation, condition)[-1]
+
+    def drives(self, observation: jax.Array, condition: jax.Array) -> list[jax.Array]:
+        """Of each layer's units, before ReLU or tanh."""
+        x, drives = observation, []
         for layer, (scale, shift) in enumerate(self._modulation(condition)):
             rows = (nn.relu(x) if layer else x).reshape(-1, x.shape[-1])
             x = product(rows, self.kernels[layer]).reshape(*x.shape[:-1], -1) * scale + shift
-        return x
+            drives.append(x)
+        return drives
+
+    @staticmethod
+    def revived(parameters: Any, fresh: Any, drives: list[jax.Array]) -> Any:
+        """With the hidden units that never fire in `drives` taken from `fresh` (Sokar et al., 2023).
+
+        Nothing listens to them at first, so the actor does what it did.
+        """
+        new, fresh = dict(parameters["params"]), fresh["params"]
+        dead = [(each <= 0).reshape(-1, each.shape[-1]).all(0) for each in drives[:-1]]
+        for layer, units in enumerate(dead):
+            for name in (f"kernel{layer}", f"bias{layer}", f"scales_{layer}", f"shifts_{layer}"):
+                new[name] = jax.tree.map(partial(jnp.where, units), fresh[name], new[name])
+        for layer, units in enumerate(dead, start=1):
+            new[f"kernel{layer}"] = jnp.where(units[:, None], 0, new[f"kernel{layer}"])
+        return {"params": new}
 
     @staticmethod
     def holding(parameters: Any, layers: Layers) -> Any:

@@ -143,6 +143,13 @@ class Ppo:
         bounded = jnp.clip(logs, *np.log(DEVIATIONS))
         return (logs + jax.lax.stop_gradient(bounded - logs))[:, None]
 
+    def kept_noisy(self, state: PpoState, conditions: jax.Array) -> PpoState:
+        """With each motor's noise, over the goals, no less than it was at first."""
+        logs = self.log_deviations(state.policy, conditions).mean((0, 1))
+        lack = jnp.maximum(np.log(self.settings.noise) - logs, 0)
+        spread = state.policy["spread"].at[0].add(lack)
+        return state._replace(policy=state.policy | {"spread": spread})
+
     def _values(self, value: Any, seen: _Seen | Samples, conditions: jax.Array) -> jax.Array:
         rows = seen.observation.reshape(-1, self.sizes[0])
         conditions = jnp.repeat(conditions, len(rows) // len(conditions), axis=0)

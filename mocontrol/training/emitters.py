@@ -55,7 +55,7 @@ PILOT_FALL_COST, PILOT_PRICE = 1.0, 0.1
 
 PILOT_LEARNING: dict[str, Any] = {
     "noise": 0.35,
-    "entropy": 0.0005,
+    "entropy": 0.0,
     "divergence": 0.03,
     "epochs": 2,
     "value_hidden": (64, 64),

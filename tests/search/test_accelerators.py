@@ -211,3 +211,25 @@ def test_the_pilot_takes_over_only_from_members_that_were_on_their_feet():
     practice = emitter.practice(KEY, emitter.watch(KEY, emitter.init(KEY), ends))
     assert set(practice.states[~practice.anew, 0].tolist()) == {7}
     assert (~practice.anew).mean() == pytest.approx(TAKING_OVER / 2, abs=0.05)
+
+
+def test_a_revived_unit_fires_and_the_actor_acts_as_it_did():
+    emitter = on_policy()
+    state, seen = emitter.init(KEY), jax.random.uniform(KEY, (64, 5, 1), minval=-1)
+    dead = jnp.arange(8) < 3
+    layers = [(jnp.ones((1, 8)), jnp.where(dead, -9.0, 0.5)), (jnp.ones((8, 1)), jnp.zeros(1))]
+    genotype = jnp.concatenate([part.ravel() for layer in layers for part in layer])
+    revived = emitter.reviving(KEY, emitter.adopting(state, genotype), state.goals, seen)
+    for actor in (revived.average, revived.ppo.policy["actor"]):
+        after = NETWORK.layers(emitter.genotypes(actor, state.goals)[0])
+        assert (seen @ after[0][0] + after[0][1] > 0).any((0, 1)).all()
+        np.testing.assert_allclose(act(after, seen, jnp), act(layers, seen, jnp), atol=1e-6)
+
+
+def test_noise_is_raised_to_its_first_size_and_never_lowered():
+    ppo, conditions = on_policy().ppo, jnp.zeros((1, 2))
+    state = ppo.init(KEY)
+    for change, expected in ((-1.0, 0.3), (0.5, 0.3 * np.exp(0.5))):
+        policy = state.policy | {"spread": state.policy["spread"].at[0].set(change)}
+        kept = ppo.kept_noisy(state._replace(policy=policy), conditions).policy
+        assert np.exp(ppo.log_deviations(kept, conditions).item()) == pytest.approx(expected)

@@ -98,6 +98,18 @@ class OnPolicyEmitter(PractisingEmitter):
         )
         return state._replace(ppo=ppo, average=actor, age=jnp.int32(0))
 
+    def reviving(
+        self, key: jax.Array, state: Learner, goals: jax.Array, observation: jax.Array
+    ) -> Learner:
+        """With new units for those that never fire on what its robots saw, at those `goals`."""
+        network, actor = self.ppo.actor, state.ppo.policy["actor"]
+        conditions = self.goals.condition(jnp.repeat(goals, ROBOTS_PER_GOAL, axis=0))[:, None]
+        drives = network.apply(actor, observation, conditions, method="drives")
+        fresh = self.ppo.init(key).policy["actor"]
+        policy = state.ppo.policy | {"actor": network.revived(actor, fresh, drives)}
+        average = network.revived(state.average, fresh, drives)
+        return state._replace(ppo=state.ppo._replace(policy=policy), average=average)
+
     def ask(self, key: jax.Array, state: Learner, parents: Parents, count: int) -> Offspring:
         goals = self.goals.sample(key, (count,), parents.best)
         shared = goals if self.goals.size == parents.members.goals.shape[1] else None

@@ -23,6 +23,9 @@ TAKING_OVER = 0.4
 OUTRUN = 1.5
 """It starts again from a member that is so many times as fast as the one that it came from."""
 
+ROUNDS_BETWEEN_REVIVALS = 100
+"""Most units of a member that has long been bred never fire, and too few are left to learn with."""
+
 LAST_BOLDNESS = 0.1
 """Its updates shrink to this share of their first size, so that it ends steady."""
 
@@ -83,7 +86,17 @@ class PacingEmitter(PractisingEmitter):
         experience: Experience,
     ) -> Pacing:
         boldness = jnp.clip(2 * (1 - state.maturity), LAST_BOLDNESS, 1)
-        learner = self.actor.learn(key, state.learner, parents, practice, experience, boldness)
+        learn_key, revive_key = jax.random.split(key)
+        actor, seen = self.actor, experience.observation
+        learner = actor.learn(learn_key, state.learner, parents, practice, experience, boldness)
+        learner = jax.lax.cond(
+            (learner.age % ROUNDS_BETWEEN_REVIVALS == 1) & (boldness == 1),
+            lambda: actor.reviving(revive_key, learner, state.learner.goals, seen),
+            lambda: learner,
+        )
+        # Its own noise is what teaches it to recover, and PPO would let that fade.
+        conditions = actor.goals.condition(learner.goals)
+        learner = learner._replace(ppo=actor.ppo.kept_noisy(learner.ppo, conditions))
         fastest = parents.leader
         behind = fastest.valid & (fastest.scores[0] > OUTRUN * state.origin)
         anew = state._replace(
