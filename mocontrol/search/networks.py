@@ -180,7 +180,7 @@ class Actor(nn.Module):
 
     @staticmethod
     def revived(parameters: Any, fresh: Any, drives: list[jax.Array]) -> Any:
-        """With the hidden units that never fire in `drives` taken from `fresh` (Sokar et al., 2023).
+        """With the units that never fire in `drives` taken from `fresh` (Sokar et al., 2023).
 
         Nothing listens to them at first, so the actor does what it did.
         """

@@ -238,7 +238,7 @@ PRESETS: dict[str, Values] = {
 }
 
 FOR_AN_ENV: Values = {
-    "iterations": 100,
+    "iterations": 200,
     "batch_size": 64,
     "cells": 16,
     "front_size": 10,
@@ -250,7 +250,7 @@ FOR_AN_ENV: Values = {
     "cell_episodes": 10,
     "buffer_size": 300_000,
     "critic_hidden": (64, 64),
-    "critic_steps": 300,
+    "critic_steps": 600,
     "gradient_steps": 30,
     "critic_rate": 1e-3,
     "actor_rate": 1e-3,
