@@ -73,9 +73,13 @@ class Contents:
         return [each["id"] for each in self.training.get("audit", ()) if not each["agrees"]]
 
     @property
-    def offered(self) -> list[Figures]:
+    def unrefuted(self) -> list[Figures]:
         refuted = self.refuted
-        return [row for row in self.rows if row.reliable and row.id not in refuted]
+        return [row for row in self.rows if row.id not in refuted]
+
+    @property
+    def offered(self) -> list[Figures]:
+        return [row for row in self.unrefuted if row.reliable]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -81,16 +81,15 @@ class SwitchingAgent:
         return self(observation), None
 
     def __getstate__(self) -> dict[str, Any]:
-        agents = {"target": self.target, "current": self.current, "lead_steps": self._lead_steps}
-        return {"repertoire": self.repertoire} | agents
+        agents = {"repertoire": self.repertoire, "target": self.target, "current": self.current}
+        return agents | {"lead_steps": self._lead_steps, "way": (self._place, self._lead)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         repertoire = state["repertoire"]
         target, current = (repertoire.get(state[name].id) for name in ("target", "current"))
         SwitchingAgent.__init__(self, repertoire, Ways(repertoire), target)
-        self.current = current
-        self._head_for(target)
         self.current, self._lead_steps = current, state.get("lead_steps", 1)
+        self._place, self._lead = state.get("way", (0.0, 0))
 
 
 def __getattr__(name: str) -> Any:

@@ -28,11 +28,8 @@ class Ways:
 
     def __init__(self, repertoire: Controllers) -> None:
         self._repertoire, self._stored = repertoire, repertoire.stored
-        offered = self._stored.offered
-        self.rungs = ladder(
-            [row for row in self._stored.rows if row.id not in self._stored.refuted]
-        )
-        self._rows = [row for row in offered if row.enterable or not self.rungs]
+        self.rungs = ladder(self._stored.unrefuted)
+        self._rows = [row for row in self._stored.offered if row.enterable or not self.rungs]
 
     def pick(self, speed_weight: Any = None, **request: Any) -> picking.Choice:
         return picking.pick(self._stored, speed_weight, among=self._rows, **request)

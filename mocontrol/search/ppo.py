@@ -17,7 +17,7 @@ CLIP = 0.2
 VALUE_RATE = 1.5e-3
 RATES = (2e-5, 3e-3)
 """The actor's learning rate moves between these, to keep an update's divergence as wanted."""
-DEVIATIONS = (0.01, 1.0)
+MOST_NOISE = 1.0
 SATURATION_COST = 1e-3
 GUESSED, GUESS_COST = 3, 0.1
 """The actor has further outputs, which learn to guess the first of what only the critic sees. For
@@ -32,6 +32,7 @@ class PpoSettings:
     """The lambda of generalised advantage estimation."""
     noise: float
     """The first deviation of the actions, before tanh."""
+    least_noise: float = 0.01
     entropy: float = 0.0
     divergence: float = 0.03
     """Wanted of each update: the Kullback-Leibler divergence of the policy."""
@@ -140,15 +141,8 @@ class Ppo:
         """`[goals, 1, actions]`"""
         base, slopes = policy["spread"][0], policy["spread"][1:]
         logs = np.log(self.settings.noise) + base + 0.3 * conditions @ slopes
-        bounded = jnp.clip(logs, *np.log(DEVIATIONS))
+        bounded = jnp.clip(logs, np.log(self.settings.least_noise), np.log(MOST_NOISE))
         return (logs + jax.lax.stop_gradient(bounded - logs))[:, None]
-
-    def kept_noisy(self, state: PpoState, conditions: jax.Array) -> PpoState:
-        """With each motor's noise, over the goals, no less than it was at first."""
-        logs = self.log_deviations(state.policy, conditions).mean((0, 1))
-        lack = jnp.maximum(np.log(self.settings.noise) - logs, 0)
-        spread = state.policy["spread"].at[0].add(lack)
-        return state._replace(policy=state.policy | {"spread": spread})
 
     def _values(self, value: Any, seen: _Seen | Samples, conditions: jax.Array) -> jax.Array:
         rows = seen.observation.reshape(-1, self.sizes[0])

@@ -55,12 +55,14 @@ PILOT_FALL_COST, PILOT_PRICE = 1.0, 0.1
 
 PILOT_LEARNING: dict[str, Any] = {
     "noise": 0.35,
+    "least_noise": 0.35,
     "entropy": 0.0,
     "divergence": 0.03,
     "epochs": 2,
     "value_hidden": (64, 64),
 }
-"""It starts from a good gait, which bolder steps would lose."""
+"""It starts from a good gait, which bolder steps would lose. Its own noise is what teaches it to
+recover, and PPO would let that fade."""
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""

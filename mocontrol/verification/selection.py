@@ -88,6 +88,8 @@ class Verification:
         self.genotypes = genotypes.copy()
         """As they are measured: aimed, once they are screened."""
         self.rungs = np.array(list(rungs), int)
+        self.spare = self.rungs[:0]
+        """After `run`, the rungs that it kept for the ladder alone."""
         self.screened = Evidence(len(genotypes), evaluator.columns)
         self.measured = Evidence(len(genotypes), evaluator.columns)
         self.trials = Trials(evaluator, len(genotypes), plan.robust_episodes)
@@ -114,16 +116,14 @@ class Verification:
             self._done = SCREENING_SHARE + (1 - SCREENING_SHARE) * spent / (spent + left)
             self._report(self._done, f"{self.evaluator.episodes} episodes so far")
 
-    def spare_rungs(self, kept: np.ndarray) -> np.ndarray:
+    def _spare_rungs(self, kept: np.ndarray) -> np.ndarray:
         """Those that did not earn a place but stay up, since a ladder should have no gaps."""
         spare, count = np.setdiff1d(self.rungs, kept), self.measured.count
         queue = np.repeat(spare, np.maximum(max(self.plan.cell_episodes, 2) - count[spare], 0))
         for first in range(0, len(queue), self.evaluator.batch):
             self._test(self.measured, queue[first : first + self.evaluator.batch])
         table = self.measured.mean[spare]
-        figures = self.evaluator.split(table)
-        steady = np.maximum(figures.fell, figures.overturned) <= MISHAP_RATE
-        return np.asarray(spare[steady & np.isfinite(table).all(1)])
+        return np.asarray(spare[_steady(self.evaluator.split(table)) & np.isfinite(table).all(1)])
 
     def report_the_rest(self, share: float, detail: str) -> None:
         """Of the work that follows `run`."""
@@ -179,9 +179,7 @@ class Verification:
         table = np.where(count[:, None] > 0, self.measured.mean, self.screened.mean)
         figures, first = self.evaluator.split(table), self.evaluator.split(self.screened.mean)
         finite = (self.screened.count > 0) & np.isfinite(table).all(1)
-        steady = (first.fell + first.overturned == 0) & (
-            np.maximum(figures.fell, figures.overturned) <= MISHAP_RATE
-        )
+        steady = (first.fell + first.overturned == 0) & _steady(figures)
         repeatable = self._uncertainty(max(self.plan.front_episodes, USER_EPISODES)) <= 1
         reliable = finite & steady & repeatable & self.trials.passes
         exemplary = reliable.copy()
@@ -296,7 +294,14 @@ class Verification:
             kept = np.setdiff1d(kept, late)
         ranked = dict.fromkeys([*self._on_a_front(figures, kept), *self._holders(figures, kept)])
         kept = np.array(list(ranked)[: plan.export_size])
-        return kept[np.argsort(-figures.speed[kept], kind="stable")]
+        self.spare = self._spare_rungs(kept)
+        kept = np.concatenate([kept, self.spare])
+        speeds = self.evaluator.split(self.measured.mean[kept]).speed
+        return kept[np.argsort(-speeds, kind="stable")]
+
+
+def _steady(figures: Measures) -> np.ndarray:
+    return np.asarray(np.maximum(figures.fell, figures.overturned) <= MISHAP_RATE)
 
 
 def _spread_weights(objectives: int) -> list[np.ndarray]:

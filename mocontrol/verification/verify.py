@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -55,11 +55,7 @@ def verify(
         raise TrainingError(
             "No controller gave finite figures in verification. Check the objectives and the model."
         )
-    spare = verification.spare_rungs(kept)
-    kept = np.concatenate([kept, spare])
-    kept = kept[np.argsort(-evaluator.split(verification.measured.mean[kept]).speed, kind="stable")]
     rows = _rows(verification, kept, [candidates[at] for at in kept])
-    rows = [replace(row, reliable=kept[row.id] not in spare) for row in rows]
     report(1.0, "trying changes of gait")
     rows = with_entries(rows, verification.genotypes[kept], evaluator, plan.front_episodes)
     effort = {
@@ -108,6 +104,7 @@ def _rows(verification: Verification, kept: np.ndarray, origins: list[Candidate]
             gait=strides[row].gait,
             emitter=origins[row].emitter,
             rung=origins[row].rung,
+            reliable=candidate not in verification.spare,
             **strides[row].bearing,  # type: ignore[arg-type]
             **tried[row],
         )

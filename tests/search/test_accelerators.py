@@ -226,10 +226,9 @@ def test_a_revived_unit_fires_and_the_actor_acts_as_it_did():
         np.testing.assert_allclose(act(after, seen, jnp), act(layers, seen, jnp), atol=1e-6)
 
 
-def test_noise_is_raised_to_its_first_size_and_never_lowered():
-    ppo, conditions = on_policy().ppo, jnp.zeros((1, 2))
-    state = ppo.init(KEY)
-    for change, expected in ((-1.0, 0.3), (0.5, 0.3 * np.exp(0.5))):
-        policy = state.policy | {"spread": state.policy["spread"].at[0].set(change)}
-        kept = ppo.kept_noisy(state._replace(policy=policy), conditions).policy
-        assert np.exp(ppo.log_deviations(kept, conditions).item()) == pytest.approx(expected)
+def test_noise_keeps_above_its_least_at_every_goal():
+    settings = PpoSettings(discount=0.9, trace_decay=0.9, noise=0.3, least_noise=0.25)
+    ppo, conditions = Ppo((3, 4, 1), 1, settings), jnp.array([[-1.0], [0.0], [1.0]])
+    policy = {"spread": jnp.array([[0.0], [2.0]])}
+    found = np.exp(ppo.log_deviations(policy, conditions)).ravel()
+    assert found == pytest.approx([0.25, 0.3, 0.3 * np.exp(0.6)])

@@ -94,9 +94,6 @@ class PacingEmitter(PractisingEmitter):
             lambda: actor.reviving(revive_key, learner, state.learner.goals, seen),
             lambda: learner,
         )
-        # Its own noise is what teaches it to recover, and PPO would let that fade.
-        conditions = actor.goals.condition(learner.goals)
-        learner = learner._replace(ppo=actor.ppo.kept_noisy(learner.ppo, conditions))
         fastest = parents.leader
         behind = fastest.valid & (fastest.scores[0] > OUTRUN * state.origin)
         anew = state._replace(
