@@ -16,6 +16,9 @@ STARTS_GROWTH = 0.6
 MULTIPROCESSORS, MOST_MULTIPROCESSORS = 128, 512
 """That `gpu` fills where their number is not known, and at most."""
 
+STEPS_BESIDE_A_ROUND = 50
+"""That a batch's episodes make on a GPU, while a learner practises for one round and learns."""
+
 RESERVE_PER_MINUTE = 150
 MOST_RESERVE_ADDED = 7500
 
@@ -209,8 +212,6 @@ PRESETS: dict[str, Values] = {
         "minutes": 5.0,
         "front_size": 16,
         "candidates": 1400,
-        # Practice is on short stretches, so several rounds end beside one batch of episodes.
-        "ppo_rounds": 4,
         "reevaluation_share": 0.01,
         "replay_share": 0.02,
         "critic_steps": 100,
@@ -311,6 +312,8 @@ def preset_values(preset: str, robot: Robot, algo: str, multiprocessors: int) ->
         values = _QUICK | _derived(robot) | values
     if preset == "gpu":
         values |= _filling(multiprocessors or MULTIPROCESSORS)
+        rounds = values["episode_length"] // STEPS_BESIDE_A_ROUND
+        values |= {"ppo_rounds": rounds, "pace_rounds": rounds}
     if robot.task == "steer" and preset == "smoke":
         values |= {
             "genetic_share": 1.0,

@@ -24,15 +24,13 @@ from mocontrol.search.spread import spread
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
 from mocontrol.simulators.ledger import Ledger
 from mocontrol.tasks.commands import Orders
+from mocontrol.training.turning import veered
 
 CALM_SHARE, RESTLESS_CALM_SHARE = 0.3, 0.1
 """Of a pilot's episodes, that are in the model's own world: if it is steered, and if not."""
 
 RESTLESS_EDGE_COST = 16.0
 """The least `edge_cost` of a robot that is to meet the unexpected."""
-
-VEER, SECONDS_BETWEEN_VEERS = 1.3, 1.5
-"""The first is the largest, as a share of the robot's `turning_reach`."""
 
 
 class SimulatedWorld:
@@ -168,27 +166,19 @@ class SimulatedWorld:
         )
 
     def _calm(self, key: jax.Array, practice: Practice) -> Request:
+        if self._scoring.robot.balances:  # Others can turn without being taught.
+            practice = self._veered(jax.random.fold_in(key, 1), practice)
         return self._rehearsal(key, practice, severity=self._severity)
 
     def _restless(self, key: jax.Array, practice: Practice) -> Request:
         key, calm_key, veer_key = jax.random.split(key, 3)
         harsh = jax.random.bernoulli(calm_key, 1 - RESTLESS_CALM_SHARE, (len(practice.states), 1))
-        veered = practice._replace(states=self._veered(veer_key, practice))
-        return self._rehearsal(key, veered, severity=jnp.maximum(harsh, self._severity))
+        severity = jnp.maximum(harsh, self._severity)
+        return self._rehearsal(key, self._veered(veer_key, practice), severity=severity)
 
-    def _veered(self, key: jax.Array, practice: Practice) -> jax.Array:
-        """Now and then a robot is turned about the vertical, as a new heading would turn it."""
-        robot, (count, steps, _) = self._scoring.robot, practice.noise.shape
-        if robot.planar or robot.task != "forward":
-            return practice.states
-        due, angle = jax.random.uniform(key, (2, count))
-        angle = (2 * angle - 1) * VEER * robot.turning_reach
-        angle *= due < steps * robot.step_seconds / SECONDS_BETWEEN_VEERS
-        states, ahead = practice.states, robot.positions
-        for x, y, by in ((3, 6, angle / 2), (4, 5, angle / 2), (ahead, ahead + 1, angle)):
-            turned = (states[:, x] + 1j * states[:, y]) * jnp.exp(1j * by)
-            states = states.at[:, x].set(turned.real).at[:, y].set(turned.imag)
-        return states
+    def _veered(self, key: jax.Array, practice: Practice) -> Practice:
+        robot, yaw, steps = self._scoring.robot, self._scoring.yaw, practice.noise.shape[1]
+        return practice._replace(states=veered(key, practice.states, robot, yaw=yaw, steps=steps))
 
     def _rehearsal(self, key: jax.Array, practice: Practice, **kinds: Any) -> Request:
         robots, steps, _ = practice.noise.shape
