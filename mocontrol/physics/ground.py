@@ -28,6 +28,11 @@ def wave_vectors(robot: Robot) -> np.ndarray:
     return np.c_[np.cos(directions), np.sin(directions)] * numbers[:, None]
 
 
+def is_uneven(ground: np.ndarray) -> np.ndarray:
+    """Whether each row of the field `ground` has a slope or bumps."""
+    return np.asarray(ground[..., :3].any(-1))
+
+
 @dataclass(frozen=True)
 class Ground:
     """Its height over the slope's own at the origin, which is a place of the caller's choice.

@@ -9,7 +9,7 @@ import numpy as np
 
 from mocontrol.compiler.batch import Batch, stacked
 from mocontrol.compiler.numbers import vector
-from mocontrol.physics.ground import WAVELENGTHS, Ground
+from mocontrol.physics.ground import WAVELENGTHS, Ground, is_uneven
 from mocontrol.robots.model import Model, compile_spec
 
 POINTS_TO_A_WAVE = 6
@@ -46,7 +46,7 @@ class HeightField:
         Level ground is the model's own floor: a soft foot catches on a field, even a flat one.
         """
         self._ground, self._middle = np.array(ground, float), np.full(2, np.inf)
-        self._uneven, floor = bool(self._ground[:3].any()), mj.geom(self._robot.floor).id
+        self._uneven, floor = bool(is_uneven(self._ground)), mj.geom(self._robot.floor).id
         for name in _OF_THE_FLOOR:
             getattr(mj, name)[floor] = getattr(self.mj if self._uneven else self._level, name)[
                 floor

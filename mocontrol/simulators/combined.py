@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mocontrol.controllers.network import Network
+from mocontrol.physics.ground import is_uneven
 from mocontrol.simulators.episodes import Episodes, Request, Simulator, each_array
 
 
@@ -32,7 +33,7 @@ class Exact:
 
     def run(self, network: Network, request: Request) -> Episodes:
         ground = self.task.layout.split(request.starts).get("ground", request.starts[:, :0])
-        uneven = ground[:, :3].any(1)
+        uneven = is_uneven(ground)
         if uneven.all():
             return self._native.run(network, request)
         episodes = self._fast.run(network, request)
