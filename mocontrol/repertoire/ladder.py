@@ -5,16 +5,10 @@ Any rung can take over from any other. Another controller is entered from the ru
 
 from __future__ import annotations
 
-import numpy as np
-
-from mocontrol.compiler.batch import Array
 from mocontrol.repertoire.table import Figures
 
 LEAD_SECONDS = 2.4
 """For which that rung acts first."""
-
-BRAKING_SECONDS = 1.5
-"""To come down the whole ladder. Most falls would be in slowing down at once."""
 
 MOST_FALLS = 0.01
 """Of changes, for them to count as safe."""
@@ -23,11 +17,6 @@ MOST_FALLS = 0.01
 def ladder(rows: list[Figures]) -> list[Figures]:
     """The rungs that are safe to enter, slowest first."""
     return sorted((row for row in rows if row.rung and row.enterable), key=lambda row: row.cruise)
-
-
-def braked(place: Array, wanted: Array, rungs: int, seconds: float) -> Array:
-    """The place on a ladder after `seconds` of heading for another. Going up takes no time."""
-    return np.maximum(wanted, place - (rungs - 1) * seconds / BRAKING_SECONDS)
 
 
 def lead_of(row: Figures, rungs: list[Figures]) -> Figures:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mocontrol.repertoire.ladder import LEAD_SECONDS, braked, lead_of
+from mocontrol.repertoire.ladder import LEAD_SECONDS, lead_of
 from mocontrol.runtime.agent import Agent
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.ways import Ways
@@ -26,8 +26,6 @@ class SwitchingAgent:
     def __init__(self, repertoire: Controllers, ways: Ways, target: Agent) -> None:
         self.repertoire, self._ways, self._lock = repertoire, ways, threading.RLock()
         self._dt, self.target = repertoire.stored.robot.step_seconds, target
-        self._place, self._lead = 0.0, 0
-        """On the ladder: where the pilot is, and where it is going."""
         self.reset()
 
     def reset(self) -> None:
@@ -44,24 +42,15 @@ class SwitchingAgent:
         return target
 
     def _head_for(self, target: Agent) -> None:
+        lead = lead_of(target.figures, self._ways.rungs or [target.figures])
         with self._lock:
-            self.target, self._lead_steps = target, round(LEAD_SECONDS / self._dt)
-            if rungs := self._ways.rungs:
-                self._place, self._lead = (
-                    rungs.index(lead_of(agent.figures, rungs)) for agent in (self.current, target)
-                )
-            self.current = self._acting(0.0)
-
-    def _acting(self, seconds: float) -> Agent:
-        """After so many more on the way to the target."""
-        if self._lead_steps <= 0 or not (rungs := self._ways.rungs):
-            return self.target
-        self._place = float(braked(self._place, self._lead, len(rungs), seconds))
-        return self.repertoire.get(rungs[round(self._place)].id)
+            self.target, self.current = target, self.repertoire.get(lead.id)
+            self._lead_steps = round(LEAD_SECONDS / self._dt)
 
     def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
         with self._lock:
-            self.current = self._acting(self._dt)
+            if self._lead_steps <= 0:
+                self.current = self.target
             action = self.current(observation, heading)
             self._lead_steps -= 1
             return action
@@ -81,15 +70,14 @@ class SwitchingAgent:
         return self(observation), None
 
     def __getstate__(self) -> dict[str, Any]:
-        agents = {"repertoire": self.repertoire, "target": self.target, "current": self.current}
-        return agents | {"lead_steps": self._lead_steps, "way": (self._place, self._lead)}
+        agents = {"target": self.target, "current": self.current, "lead_steps": self._lead_steps}
+        return {"repertoire": self.repertoire} | agents
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         repertoire = state["repertoire"]
         target, current = (repertoire.get(state[name].id) for name in ("target", "current"))
         SwitchingAgent.__init__(self, repertoire, Ways(repertoire), target)
         self.current, self._lead_steps = current, state.get("lead_steps", 1)
-        self._place, self._lead = state.get("way", (0.0, 0))
 
 
 def __getattr__(name: str) -> Any:

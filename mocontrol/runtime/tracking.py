@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from mocontrol.errors import InputError
-from mocontrol.repertoire.ladder import braked
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.runtime.ways import Ways
 from mocontrol.tasks import observation_of
 from mocontrol.text import number
 
-SETTLING_SECONDS = 1.8
+SETTLING_SECONDS = 1.5
 """What is lost on the way to a new speed is not chased."""
 
 TRIM_SECONDS = 1.5
@@ -52,25 +51,22 @@ class SpeedTracker(SwitchingAgent):
             with self._lock:
                 jump, self._target_speed = abs(speed - self._target_speed), speed
                 if jump > 0.1 * max(speed, 1) or not speed:
-                    self._trim, self._seconds = 0.0, 0.0
+                    self.reset()
 
     def reset(self) -> None:
         with self._lock:
             self._trim, self._seconds = 0.0, 0.0
-            self._place = self._wanted_place()
-            self.current = self.target = self._agents[round(self._place)]
+            self.current = self.target = self._agents[round(self._place())]
 
-    def _wanted_place(self) -> float:
+    def _place(self) -> float:
         """Among its controllers, where the speed that it now wants lies."""
         wanted = self._target_speed + self._trim if self._target_speed else -math.inf
         return float(np.interp(wanted, self._speeds, range(len(self._speeds))))
 
     def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
         with self._lock:
-            place = wanted = self._wanted_place()
-            if rungs := len(self._ways.rungs):
-                place = self._place = float(braked(self._place, wanted, rungs, self._dt))
-            self.current, self.target = self._agents[round(place)], self._agents[round(wanted)]
+            place = self._place()
+            self.current = self.target = self._agents[round(place)]
             action = self.current(observation, heading)  # It refuses what is no observation.
             if self._robot.task == "steer":
                 return self.current(self._commanded(observation))

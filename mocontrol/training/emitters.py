@@ -47,15 +47,15 @@ PACE_SHARE = 0.25
 PILOT_EPISODES = 0.02
 """Of a batch."""
 
-PILOT_SECONDS, PILOT_GOALS = 9.0, 2
+PILOT_SECONDS, PILOT_GOALS = 9.0, 6
 """Of an episode of its practice, and the speeds that it is asked for in one."""
 
-PILOT_FALL_COST, PILOT_PRICE = 1.0, 0.1
+PILOT_FALL_COST, PILOT_PRICE = 2.0, 0.1
 """As shares of `speed_scale`, and of `pace_price`."""
 
 PILOT_LEARNING: dict[str, Any] = {
-    "noise": 0.35,
-    "least_noise": 0.35,
+    "noise": 0.45,
+    "least_noise": 0.45,
     "entropy": 0.0,
     "divergence": 0.03,
     "epochs": 2,

@@ -6,18 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from mocontrol.repertoire.ladder import LEAD_SECONDS, MOST_FALLS, braked, ladder, lead_of
+from mocontrol.repertoire.ladder import LEAD_SECONDS, MOST_FALLS, ladder, lead_of
 from mocontrol.repertoire.table import WALKING_SPEED, Figures, tolerances
 from mocontrol.verification.evidence import NOMINAL, Evaluator
 
 HOLDS = (0.8, 1.5, 2.9)
 """Seconds between changes of rung."""
 
-STAY, AFTER = 2.5, 2.4
-"""Seconds for which a controller acts, and then the pilot that takes over from it."""
-
-STAGE = 0.15
-"""Seconds on each rung, on the way down."""
+STAY, AFTER = 2.5, 1.5
+"""Seconds for which a controller acts, and then the rung that takes over from it."""
 
 AT_ONCE = 10
 """Trials of each controller in a round."""
@@ -71,23 +68,6 @@ class _Trials:
             states[fell] = self._rest(fell.sum())
         return states, fell, episodes.totals["velocity"] / steps
 
-    def _lead(
-        self,
-        ids: np.ndarray,
-        states: np.ndarray,
-        before: np.ndarray,
-        after: np.ndarray,
-        seconds: float,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Between places on the ladder `ids`: the states, whether each fell, and where it got."""
-        fell, place = np.zeros(len(states), bool), before
-        while seconds > 1e-6:
-            place = braked(place, after, len(ids), STAGE)
-            stage = min(STAGE, seconds) if (place > after).any() else seconds
-            states, falls, _ = self._run(ids[np.round(place).astype(int)], states, stage)
-            fell, seconds = fell | falls, seconds - stage
-        return states, fell, np.round(place).astype(int)
-
     def safe_rungs(self, rungs: list[Figures], rounds: int) -> list[Figures]:
         """The most, from the slowest up, between which changes at random are safe, if any walks."""
         ids, lanes = np.array([rung.id for rung in rungs]), AT_ONCE * len(rungs)
@@ -95,10 +75,10 @@ class _Trials:
         changes, falls = np.zeros((2, len(rungs)))
         for turn in range(rounds):
             after = self._rng.integers(len(rungs), size=lanes)
-            states, fell, reached = self._lead(ids, states, before, after, HOLDS[turn % len(HOLDS)])
+            states, fell, _ = self._run(ids[after], states, HOLDS[turn % len(HOLDS)])
             np.add.at(changes, np.maximum(before, after), 1)
             np.add.at(falls, np.maximum(before, after), fell)
-            before = np.where(fell, 0, reached)
+            before = np.where(fell, 0, after)
         sound = (falls.cumsum() <= MOST_FALLS * changes.cumsum()) & (falls <= MOST_FALLS * changes)
         top = np.flatnonzero(sound).max(initial=0)
         return rungs[: top + 1] if rungs[top].cruise >= WALKING_SPEED and top else []
@@ -113,8 +93,7 @@ class _Trials:
             leads = [rungs.index(lead_of(row, rungs)) for row in rows]
             own = np.repeat([row.id for row in rows], AT_ONCE)
             states, fell, made = self._run(own, np.concatenate(arrivals[leads]), STAY)
-            onward = self._rng.integers(len(ids), size=len(own))
-            fell |= self._lead(ids, states, np.repeat(leads, AT_ONCE), onward, AFTER)[1]
+            fell |= self._run(self._rng.choice(ids, len(own)), states, AFTER)[1]
             np.add.at(speeds, own, made / AT_ONCE)
             rows = [
                 row
@@ -128,7 +107,6 @@ class _Trials:
     def _arrivals(self, ids: np.ndarray) -> np.ndarray:
         """`[rungs, AT_ONCE, state]`: where each rung has led a robot to, from any other."""
         lanes = AT_ONCE * len(ids)
-        before, after = self._rng.integers(len(ids), size=lanes), np.arange(lanes) // AT_ONCE
-        states, _, _ = self._run(ids[before], self._rest(lanes), max(HOLDS))
-        states, _, _ = self._lead(ids, states, before, after, LEAD_SECONDS)
+        states, _, _ = self._run(self._rng.choice(ids, lanes), self._rest(lanes), max(HOLDS))
+        states, _, _ = self._run(np.repeat(ids, AT_ONCE), states, LEAD_SECONDS)
         return states.reshape(len(ids), AT_ONCE, -1)

@@ -54,13 +54,8 @@ def test_a_member_must_survive_the_hand_over_from_its_rung_and_get_up_to_speed()
 
 
 def test_a_member_that_the_pilot_cannot_take_back_is_not_entered():
-    rows = entries([(0, 2, 1), (1, 2, 1), (2, 2, 1)], [(1.5, 9, 1), (4.5, 9, 1)])
+    rows = entries([(0, 2, 1), (1, 2, 1), (2, 2, 1)], [(1.5, 9, 1), (2.5, 9, 1)])
     assert [row.speed for row in rows if row.enterable and not row.rung] == [1.5]
-
-
-def test_the_pilot_slows_down_by_the_rungs_between():
-    rows = entries([(0, 1, 1), (1, 1, 1), (2, 9, 1), (3, 9, 1)], [])
-    assert [rung.speed for rung in ladder(rows)] == [0, 1, 2, 3]
 
 
 def test_without_a_pilot_nothing_is_claimed():
