@@ -15,8 +15,12 @@ MOST_FALLS = 0.01
 
 
 def ladder(rows: list[Figures]) -> list[Figures]:
-    """The rungs that are safe to enter, slowest first."""
-    return sorted((row for row in rows if row.rung and row.enterable), key=lambda row: row.cruise)
+    """The rungs that are safe to enter, in the order of the speeds that they were taught.
+
+    That is not always the order of their figures: a slow one may stand if it starts from rest, and
+    yet never stop once it is under way.
+    """
+    return sorted((row for row in rows if row.rung and row.enterable), key=lambda row: row.rung)
 
 
 def lead_of(row: Figures, rungs: list[Figures]) -> Figures:

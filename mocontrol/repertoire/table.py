@@ -27,7 +27,7 @@ _MEASURES = (
     "mass",
 )
 _OPTIONAL = ("drift", "cruise_speed", "robustness", "yaw", "yaw_reach")
-_FLAGS = ("rung", "enterable", "reliable")
+_FLAGS = ("enterable", "reliable")
 STEERED = ("command_error", "turn_error", "peak_torque", "peak_joint_speed", "slip")
 """The figures that only a controller which is steered has."""
 
@@ -69,8 +69,8 @@ class Figures:
     """The mean speed of a foot while it is on the floor, in m/s."""
     gait: str | None = None
     """Its name, such as trot. Formats 1 and 2 did not record it."""
-    rung: bool = False
-    """Whether it is the pilot, held at one speed."""
+    rung: int = 0
+    """If it is the pilot held at one speed, that speed's place, from 1 for standing still."""
     enterable: bool | None = None
     """Whether it was verified safe to enter in mid-stride, and to leave. That needs a pilot."""
     reliable: bool = True
@@ -99,7 +99,7 @@ class Figures:
             "objective": self.objectives.items(),
         }
         plain = [*_COUNTS, *_MEASURES, "drift", "cruise_speed", "emitter", "robustness", "gait"]
-        plain += [*_FLAGS, "yaw", "yaw_reach"]
+        plain += ["rung", *_FLAGS, "yaw", "yaw_reach"]
         plain += [name for name in STEERED if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in plain} | {
             f"{group}.{name}": value for group, pairs in groups.items() for name, value in pairs
@@ -143,6 +143,7 @@ def read_table(
             objectives={name: float(row[f"objective.{name}"]) for name in objectives},
             **{name: float(row[name]) for name in (*_OPTIONAL, *STEERED) if row.get(name)},  # type: ignore[arg-type]
             **{name: row[name] == "True" for name in _FLAGS if row.get(name)},  # type: ignore[arg-type]
+            rung=int(row.get("rung", 0)),
             emitter=identifier(row.get("emitter", "unknown"), "emitter"),
             gait=identifier(row["gait"], "gait") if row.get("gait") else None,
         )

@@ -20,12 +20,15 @@ SETTLING_SECONDS = 1.5
 TRIM_SECONDS = 1.5
 """In which the trim takes up a miss."""
 
+GAIN, SMOOTHING_SECONDS = 0.7, 0.15
+"""That share of the present miss is made up at once. The miss is smoothed over so long."""
+
 MOST_TRIM = 0.3
 """Of the target speed, or of 1 m/s if that is more."""
 
 
 class SpeedTracker(SwitchingAgent):
-    """Holds a speed, by the two rungs on either side of it, with a trim from the observed speed.
+    """Holds a speed, by the two rungs on either side of it, corrected by the observed speed.
 
     With no pilot it takes the nearest controller of the global front. A steered robot is also
     commanded that speed, if it is in range and the environment has no command.
@@ -35,7 +38,8 @@ class SpeedTracker(SwitchingAgent):
         self._robot = repertoire.stored.robot
         rows = ways.rungs or sorted(ways.pick().front, key=lambda row: row.cruise)
         self._agents = [repertoire.get(row.id) for row in rows]
-        self._speeds, self._seen = [row.cruise for row in rows], observation_of(self._robot).layout
+        self._speeds = sorted(row.cruise for row in rows)
+        self._seen = observation_of(self._robot).layout
         self._target_speed = number(target_speed, "The target speed", 0)
         super().__init__(repertoire, ways, self._agents[0])
 
@@ -55,12 +59,14 @@ class SpeedTracker(SwitchingAgent):
 
     def reset(self) -> None:
         with self._lock:
-            self._trim, self._seconds = 0.0, 0.0
+            self._miss = self._trim = self._seconds = 0.0
             self.current = self.target = self._agents[round(self._place())]
 
     def _place(self) -> float:
         """Among its controllers, where the speed that it now wants lies."""
-        wanted = self._target_speed + self._trim if self._target_speed else -math.inf
+        if not self._target_speed:
+            return 0.0
+        wanted = self._target_speed + GAIN * self._miss + self._trim
         return float(np.interp(wanted, self._speeds, range(len(self._speeds))))
 
     def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
@@ -72,20 +78,23 @@ class SpeedTracker(SwitchingAgent):
                 return self.current(self._commanded(observation))
             if action.ndim != 1:
                 raise InputError("A tracker takes one observation at a time. Make one for each.")
+            if not self._ways.rungs:
+                return action
             self._observe(observation, heading)
-            if self._ways.rungs and (share := abs(place - round(place))):
+            if share := abs(place - round(place)):
                 other = self._agents[math.floor(place) + math.ceil(place) - round(place)]
                 action += share * (other(observation, heading) - action)
             return action
 
     def _observe(self, observation: Any, heading: float) -> None:
         x, y = observation[self._seen["velocity"]][:2]
-        speed = float(x * math.cos(heading) + y * math.sin(heading))
+        miss = self._target_speed - float(x * math.cos(heading) + y * math.sin(heading))
+        most = MOST_TRIM * max(self._target_speed, 1)
+        smoothed = self._miss + (miss - self._miss) * min(self._dt / SMOOTHING_SECONDS, 1)
+        self._miss = min(max(smoothed, -2 * most), 2 * most)
         self._seconds += self._dt
-        if self._seconds > SETTLING_SECONDS and self._ways.rungs:
-            most = MOST_TRIM * max(self._target_speed, 1)
-            trim = self._trim + (self._target_speed - speed) * self._dt / TRIM_SECONDS
-            self._trim = min(max(trim, -most), most)
+        if self._seconds > SETTLING_SECONDS:
+            self._trim = min(max(self._trim + miss * self._dt / TRIM_SECONDS, -most), most)
 
     def _commanded(self, observation: Any) -> np.ndarray:
         told, speed = np.array(observation, np.float32), self._target_speed

@@ -129,7 +129,8 @@ class Verifier:
     def _rungs(self, state: State) -> list[Candidate]:
         count = min(RUNGS, self._plan.export_size // 3)
         rounded = as_stored(self._engine.rungs_of(state, count))
-        return [Candidate(each, "pilot", rung=True) for each in rounded if np.isfinite(each).all()]
+        rungs = (Candidate(each, "pilot", rung=at) for at, each in enumerate(rounded, start=1))
+        return [rung for rung in rungs if np.isfinite(rung.genotype).all()]
 
     def _audited(
         self,

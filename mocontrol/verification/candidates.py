@@ -21,7 +21,7 @@ class Candidate(NamedTuple):
     emitter: str
     verified: bool = False
     """Whether it has been through a verification, and so is aimed."""
-    rung: bool = False
+    rung: int = 0
 
 
 def in_turns(*queues: Iterable[Any]) -> list[Any]:
@@ -77,7 +77,7 @@ def members_of(rows: list[Figures], genotypes: np.ndarray) -> list[Candidate]:
 def joined(verified: list[Candidate], new: list[Candidate]) -> list[Candidate]:
     """Only the rungs of one pilot can take over from each other, so new ones replace the old."""
     if any(candidate.rung for candidate in new):
-        verified = [candidate._replace(rung=False) for candidate in verified]
+        verified = [candidate._replace(rung=0) for candidate in verified]
     rungs = {candidate.genotype.tobytes() for candidate in new if candidate.rung}
     verified = [each for each in verified if each.genotype.tobytes() not in rungs]
     known = {candidate.genotype.tobytes() for candidate in verified}

@@ -55,7 +55,7 @@ def test_a_tracker_changes_pace_and_stops(robot):
 def without_its_pilot(robot):
     """As an earlier release left it."""
     stored = mocontrol.load(robot).stored
-    rows = [replace(row, rung=False, enterable=None) for row in stored.rows]
+    rows = [replace(row, rung=0, enterable=None) for row in stored.rows]
     store.write(Path("older"), replace(stored, rows=rows), stored.genotypes)
     return mocontrol.load("older")
 

@@ -36,7 +36,8 @@ class World:
 
 
 def entries(rungs, members):
-    genotypes = sorted([*((*x, True) for x in rungs), *((*x, False) for x in members)])[::-1]
+    numbered = [(*x, place) for place, x in enumerate(rungs, start=1)]
+    genotypes = sorted(numbered + [(*x, 0) for x in members])[::-1]
     rows = made_up([(speed, 1, 0, 0) for speed, *_ in genotypes]).rows
     rows = [replace(row, rung=each[-1]) for row, each in zip(rows, genotypes, strict=True)]
     return with_entries(rows, np.array(genotypes)[:, :3], World(), front_episodes=100)
@@ -45,6 +46,11 @@ def entries(rungs, members):
 def test_the_ladder_ends_below_the_first_rung_that_cannot_take_over_from_all():
     rows = entries([(0, 9, 1), (1, 9, 1), (2, 9, 1), (3, 1.5, 1), (4, 1.5, 1)], [])
     assert [rung.speed for rung in ladder(rows)] == [0, 1, 2]
+
+
+def test_the_ladder_starts_with_the_rung_that_was_taught_to_stand():
+    rows = entries([(0.2, 9, 1), (0, 9, 1), (1, 9, 1)], [])
+    assert [rung.speed for rung in ladder(rows)] == [0.2, 0, 1]
 
 
 def test_a_member_must_survive_the_hand_over_from_its_rung_and_get_up_to_speed():
