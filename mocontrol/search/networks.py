@@ -134,10 +134,13 @@ class Actor(nn.Module):
 
     For a fixed condition the scales and shifts fold into the weights, which leaves an ordinary
     controller: see `genotype`. With no condition it is that controller already.
+
+    If `embedded`, the condition first goes through a layer of its own.
     """
 
     sizes: tuple[int, ...]
     conditioned: bool
+    embedded: bool = True
 
     def setup(self) -> None:
         shapes = list(pairwise(self.sizes))
@@ -160,7 +163,7 @@ class Actor(nn.Module):
     def _modulation(self, condition: jax.Array) -> list[tuple[Any, jax.Array]]:
         if not self.conditioned:
             return [(1.0, bias) for bias in self.biases]
-        code = nn.relu(self.embed(condition))
+        code = nn.relu(self.embed(condition)) if self.embedded else condition
         scales = [*(1 + scale(code) for scale in self.scales), 1.0]
         shifts = [bias + shift(code) for bias, shift in zip(self.biases, self.shifts, strict=True)]
         return list(zip(scales, shifts, strict=True))

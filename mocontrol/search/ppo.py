@@ -38,6 +38,8 @@ class PpoSettings:
     """Wanted of each update: the Kullback-Leibler divergence of the policy."""
     epochs: int = 3
     minibatches: int = 16
+    embedded: bool = True
+    """As `Actor`'s."""
     value_hidden: tuple[int, ...] = (128, 128)
     bfloat16: bool = False
 
@@ -124,7 +126,11 @@ class Ppo:
         self.sizes, self.settings, self._condition = sizes, settings, condition
         self._privileged, self._mirror = privileged, mirror
         self.guessed = min(GUESSED, privileged)
-        self.actor: Any = Actor((*sizes[:-1], sizes[-1] + self.guessed), conditioned=condition > 0)
+        self.actor: Any = Actor(
+            (*sizes[:-1], sizes[-1] + self.guessed),
+            conditioned=condition > 0,
+            embedded=settings.embedded,
+        )
         self._value: Any = Critic(settings.value_hidden, 1, False, settings.bfloat16)
         self._adam = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(eps=1e-5))
 

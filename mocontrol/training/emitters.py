@@ -54,15 +54,17 @@ PILOT_FALL_COST, PILOT_PRICE = 2.0, 0.1
 """As shares of `speed_scale`, and of `pace_price`."""
 
 PILOT_LEARNING: dict[str, Any] = {
-    "noise": 0.45,
-    "least_noise": 0.45,
+    "noise": 0.4,
+    "least_noise": 0.4,
     "entropy": 0.0,
     "divergence": 0.03,
     "epochs": 2,
+    "embedded": False,
     "value_hidden": (64, 64),
 }
 """It starts from a good gait, which bolder steps would lose. Its own noise is what teaches it to
-recover, and PPO would let that fade."""
+recover, and PPO would let that fade. It would also silence an embedding of the speed, since at
+first any change to the gait is for the worse."""
 
 Counted = list[tuple[Emitter, int]]
 """Emitters, each with its episodes of a batch."""
