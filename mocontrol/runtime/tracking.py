@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from mocontrol.errors import InputError
+from mocontrol.repertoire.table import tolerances
 from mocontrol.runtime.controllers import Controllers
 from mocontrol.runtime.switching import SwitchingAgent
 from mocontrol.runtime.ways import Ways
@@ -61,6 +63,14 @@ class SpeedTracker(SwitchingAgent):
         with self._lock:
             self._miss = self._trim = self._seconds = 0.0
             self.current = self.target = self._agents[round(self._place())]
+        slowest = self._agents[0].figures.cruise
+        stands = self._robot.task == "steer" or slowest <= tolerances(0.0, 0).speed
+        if not self._target_speed and not stands:
+            warnings.warn(
+                f"This repertoire has not learnt to stand: it slows to {slowest:.2f} m/s. "
+                "Train it for longer.",
+                stacklevel=2,
+            )
 
     def _place(self) -> float:
         """Among its controllers, where the speed that it now wants lies."""

@@ -60,6 +60,15 @@ def without_its_pilot(robot):
     return mocontrol.load("older")
 
 
+def test_a_tracker_that_cannot_stand_says_so():
+    stored = mocontrol.load("hopper").stored
+    rows = [replace(row, rung=row.rung * (row.cruise > 1)) for row in stored.rows]
+    store.write(Path("restless"), replace(stored, rows=rows), stored.genotypes)
+    agent = mocontrol.load("restless").tracking(1.5)
+    with pytest.warns(UserWarning, match=r"not learnt to stand: it slows to 1\."):
+        agent.target_speed = 0
+
+
 def test_an_older_repertoire_switches_only_where_that_is_safe():
     agent = without_its_pilot("dog").switching(0.2)
     assert agent.set(0.8) is agent.current

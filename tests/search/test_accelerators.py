@@ -18,6 +18,7 @@ from mocontrol.search.emitters.reevaluation import TRUSTED_EPISODES, ReservingEm
 from mocontrol.search.emitters.strategy import StrategyEmitter
 from mocontrol.search.evaluation import Ends
 from mocontrol.search.goals import Preferences
+from mocontrol.search.networks import Actor
 from mocontrol.search.ppo import Ppo, PpoSettings, Segments, advantages
 
 KEY = jax.random.PRNGKey(0)
@@ -224,6 +225,13 @@ def test_a_revived_unit_fires_and_the_actor_acts_as_it_did():
         after = NETWORK.layers(emitter.genotypes(actor, state.goals)[0])
         assert (seen @ after[0][0] + after[0][1] > 0).any((0, 1)).all()
         np.testing.assert_allclose(act(after, seen, jnp), act(layers, seen, jnp), atol=1e-6)
+
+
+def test_without_an_embedding_a_condition_always_reaches_the_units():
+    """With weights of -1, an embedding would be silent."""
+    actor, seen = Actor((1, 1), conditioned=True, embedded=False), jnp.zeros((2, 1))
+    parameters = jax.tree.map(lambda x: -jnp.ones_like(x), actor.init(KEY, seen, seen))
+    assert actor.apply(parameters, seen, jnp.array([[1.0], [2.0]])).tolist() == [[-2], [-3]]
 
 
 def test_noise_keeps_above_its_least_at_every_goal():
