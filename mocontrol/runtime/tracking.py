@@ -44,6 +44,7 @@ class SpeedTracker(SwitchingAgent):
         self._seen = observation_of(self._robot).layout
         self._target_speed = number(target_speed, "The target speed", 0)
         super().__init__(repertoire, ways, self._agents[0])
+        self._warn_if_it_cannot_stop()
 
     @property
     def target_speed(self) -> float:
@@ -58,18 +59,21 @@ class SpeedTracker(SwitchingAgent):
                 jump, self._target_speed = abs(speed - self._target_speed), speed
                 if jump > 0.1 * max(speed, 1) or not speed:
                     self.reset()
+            self._warn_if_it_cannot_stop()
 
     def reset(self) -> None:
         with self._lock:
             self._miss = self._trim = self._seconds = 0.0
             self.current = self.target = self._agents[round(self._place())]
-        slowest = self._agents[0].figures.cruise
+
+    def _warn_if_it_cannot_stop(self) -> None:
+        slowest = self._speeds[0]
         stands = self._robot.task == "steer" or slowest <= tolerances(0.0, 0).speed
         if not self._target_speed and not stands:
             warnings.warn(
                 f"This repertoire has not learnt to stand: it slows to {slowest:.2f} m/s. "
                 "Train it for longer.",
-                stacklevel=2,
+                stacklevel=3,
             )
 
     def _place(self) -> float:

@@ -44,11 +44,11 @@ _QUICK: Values = {
     "noise_clip": 0.3,
     "target_rate": 0.05,
     "conditioning": "targets",
-    "injection_share": 0.007,
     "reevaluation_share": 0.07,
     "confirmation_share": 0.25,
     "confirmation_episodes": 4,
     "pace_share": 0.3,
+    "pace_rounds": 14,
     "expert_trial": 360,
     "expert_haste": 14,
     "n_step": 3,
@@ -130,6 +130,7 @@ def _derived(robot: Robot) -> Values:
     pace_price = 0.8 * robot.speed_scale / robot.actions
     # Each joint makes a step dearer, a gait frailer, and practice more of the work.
     ease = min(9 / robot.velocities, 1)
+    batch_size = 16 * max(round(26 * ease**3.5), 3)
     values = {
         # A biped may fall late, and a short episode would not show it.
         "episode_length": min(max(round((25 if planar else 10) / seconds), 200), 1000),
@@ -137,13 +138,13 @@ def _derived(robot: Robot) -> Values:
         "speed_scale": robot.speed_scale,
         "warm_up_speed": 0.3 * robot.speed_scale,
         "pace_price": pace_price,
-        "sprint_price": (0.03 if planar or balances else 0.4) * pace_price,
-        "batch_size": 16 * max(round(26 * ease**3.5), 3),
+        "sprint_price": (0.03 if planar else 0.07 if balances else 0.4) * pace_price,
+        "batch_size": batch_size,
+        "injection_share": max(0.007, 1.1 / batch_size),  # At least one offspring.
         "genetic_share": 1 - 0.05 / ease,
         "replay_share": 0.03 / ease,
         "iso_sigma": max(0.03 * ease**4.5, 0.004),
         "ppo_robots": 32 * max(robot.actions, 8),
-        "pace_rounds": max(round(14 * ease**4), 4),
         "mirror_share": 0.03 if len(robot.feet) > 1 else 0.0,
         "rhythm_share": 0.0 if balances or obstacle(robot, (64, 64)) else 0.2,
     }
@@ -154,7 +155,9 @@ def _derived(robot: Robot) -> Values:
         values |= {"ppo_noise": 0.6, "ppo_entropy": 0.002}
         values |= {"sprint_share": 0.2, "gait_share": 0.5, "gait_pace": 0.8}
     else:
-        values |= {"ppo_noise": 0.45, "ppo_entropy": 0.004, "sprint_share": 0.5, "gait_share": 0.2}
+        # Each motor's noise earns entropy, and a gait that is learnt in much noise is wasteful.
+        values |= {"ppo_noise": 0.45, "ppo_entropy": 0.032 / robot.actions}
+        values |= {"sprint_share": 0.5, "gait_share": 0.2}
     # In a plane, a gait that balances is smooth enough in its genes for an evolution strategy.
     values |= {"es_share": 0.08} if planar and balances else {"ppo_share": 0.035 / ease}
     if robot.can_fall:

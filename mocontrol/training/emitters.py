@@ -54,8 +54,7 @@ PILOT_FALL_COST, PILOT_PRICE = 2.0, 0.1
 """As shares of `speed_scale`, and of `pace_price`."""
 
 PILOT_LEARNING: dict[str, Any] = {
-    "noise": 0.4,
-    "least_noise": 0.4,
+    **dict.fromkeys(("noise", "least_noise"), 0.4),
     "entropy": 0.0,
     "divergence": 0.03,
     "epochs": 2,

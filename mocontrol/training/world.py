@@ -166,19 +166,15 @@ class SimulatedWorld:
         )
 
     def _calm(self, key: jax.Array, practice: Practice) -> Request:
-        if self._scoring.robot.balances:  # Others can turn without being taught.
-            practice = self._veered(jax.random.fold_in(key, 1), practice)
         return self._rehearsal(key, practice, severity=self._severity)
 
     def _restless(self, key: jax.Array, practice: Practice) -> Request:
         key, calm_key, veer_key = jax.random.split(key, 3)
         harsh = jax.random.bernoulli(calm_key, 1 - RESTLESS_CALM_SHARE, (len(practice.states), 1))
         severity = jnp.maximum(harsh, self._severity)
-        return self._rehearsal(key, self._veered(veer_key, practice), severity=severity)
-
-    def _veered(self, key: jax.Array, practice: Practice) -> Practice:
         robot, yaw, steps = self._scoring.robot, self._scoring.yaw, practice.noise.shape[1]
-        return practice._replace(states=veered(key, practice.states, robot, yaw=yaw, steps=steps))
+        states = veered(veer_key, practice.states, robot, yaw=yaw, steps=steps)
+        return self._rehearsal(key, practice._replace(states=states), severity=severity)
 
     def _rehearsal(self, key: jax.Array, practice: Practice, **kinds: Any) -> Request:
         robots, steps, _ = practice.noise.shape

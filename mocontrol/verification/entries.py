@@ -13,8 +13,8 @@ from mocontrol.verification.evidence import NOMINAL, Evaluator
 HOLDS = (0.8, 1.5, 2.9)
 """Seconds between changes of rung."""
 
-STAY, AFTER = 2.5, 1.5
-"""Seconds for which a controller acts, and then the rung that takes over from it."""
+STAY = 2.5
+"""Seconds for which a controller acts, before a rung takes over from it."""
 
 AT_ONCE = 10
 """Trials of each controller in a round."""
@@ -31,7 +31,7 @@ def _rounds(front_episodes: int) -> int:
 def episodes_needed(rungs: int, members: int, front_episodes: int, episode_seconds: float) -> float:
     """As full episodes. About a third of the members last beyond the first round."""
     rounds = _rounds(front_episodes)
-    entries = members * (1 + min(rounds, MOST_ROUNDS) / 3) * (STAY + AFTER)
+    entries = members * (1 + min(rounds, MOST_ROUNDS) / 3) * (STAY + LEAD_SECONDS)
     return AT_ONCE * (1.5 * rungs * rounds * max(HOLDS) + entries) / episode_seconds * bool(rungs)
 
 
@@ -93,7 +93,7 @@ class _Trials:
             leads = [rungs.index(lead_of(row, rungs)) for row in rows]
             own = np.repeat([row.id for row in rows], AT_ONCE)
             states, fell, made = self._run(own, np.concatenate(arrivals[leads]), STAY)
-            fell |= self._run(self._rng.choice(ids, len(own)), states, AFTER)[1]
+            fell |= self._run(self._rng.choice(ids, len(own)), states, LEAD_SECONDS)[1]
             np.add.at(speeds, own, made / AT_ONCE)
             rows = [
                 row
