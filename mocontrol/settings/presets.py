@@ -99,7 +99,7 @@ _STEERED: Values = {
     "confirmation_share": 0.6,
     "confirmation_episodes": 5,
     "conditioning": "none",
-    "reevaluation_share": 0.0,
+    **dict.fromkeys(SHARES, 0.0),
     **dict.fromkeys(EXTRA_SOURCES, 0.0),
     "reserve_size": 0,
     "verification_share": 0.13,

@@ -116,7 +116,7 @@ def test_only_a_biped_that_can_fall_is_trained_as_one(health, like, tmp_path):
     ours, theirs = (
         resolve(robot, {}, accelerator=False) for robot in (find_robot(file).robot, ROBOTS[like])
     )
-    for name in ("episode_length", "ppo_divergence", "expert_push", "batch_size"):
+    for name in ("es_share", "ppo_divergence", "expert_push", "batch_size"):
         assert getattr(ours, name) == getattr(theirs, name)
 
 
@@ -230,3 +230,15 @@ def test_the_expert_makes_more_starts_in_a_longer_run(given, starts):
 def test_a_long_run_of_a_stumbling_robot_keeps_more_candidates(robot, given, reserve, candidates):
     settings = resolve(ROBOTS[robot], given, accelerator=False)
     assert (settings.reserve_size, settings.candidates) == (reserve, candidates)
+
+
+@pytest.mark.parametrize("preset", ["smoke", "quick", "gpu", "full"])
+def test_a_steered_robot_needs_no_settings(preset):
+    s, _, search = search_for(mocontrol.load("dog").stored.robot, preset=preset)
+    assert s.pilot_share > 0 and search.td3 is None and shares(search)["genetic"] > 0
+
+
+@pytest.mark.parametrize("robot", ROBOTS.values(), ids=ROBOTS)
+def test_the_pilots_time_takes_nothing_from_a_batch(robot):
+    usual, longer = (shares(search_for(robot, pace_share=share)[2]) for share in (0.1, 0.8))
+    assert usual == longer and min(usual.values()) > 0
