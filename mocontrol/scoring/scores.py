@@ -81,6 +81,8 @@ class Scoring:
     length: int
     drift_cost: float = 0.0
     """Speed that is lost for each m/s sideways."""
+    crabbing_cost: float = 0.0
+    """The same in PPO's practice, for the mean over a stretch, so that it is free to sway."""
     yaw: float = 0.0
     """At which PPO is asked to hold the torso."""
     edge_cost: float = 0.0
@@ -219,9 +221,11 @@ class Scoring:
         """Of straying, jerking, and coming near a fall. A fall alone teaches too little."""
         robot, at = self.robot, recorded.terms
         straying = abs(at["sideways"]) + YAW_COST * abs(at["yaw"] - self.yaw)
+        side = xp.sign(xp.where(recorded.lived, at["sideways"], 0).sum(1, keepdims=True))
         danger = xp.maximum(at["danger"] - SAFE_SHARE, 0) / (1 - SAFE_SHARE)
         return (
             STEP_DRIFT_SHARE * self.drift_cost * straying
+            + self.crabbing_cost * side * at["sideways"]
             + self.edge_cost * danger**2
             + self.jerk_cost * at["smoothness"] / (robot.actions * robot.action_limit**2)
             + self._footfall_costs(recorded, xp)

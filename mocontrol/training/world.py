@@ -32,6 +32,9 @@ CALM_SHARE, RESTLESS_CALM_SHARE = 0.3, 0.1
 RESTLESS_EDGE_COST = 16.0
 """The least `edge_cost` of a robot that is to meet the unexpected."""
 
+RESTLESS_CRABBING_COST = 3.0
+"""Else a pilot that is to slow down goes sideways instead."""
+
 
 class SimulatedWorld:
     def __init__(
@@ -54,7 +57,11 @@ class SimulatedWorld:
                 scoring.evaluation, replayed=search.replayed, xp=jnp, trials=search.shares.trials
             )
         )
-        careful = replace(scoring, edge_cost=max(scoring.edge_cost, RESTLESS_EDGE_COST))
+        careful = replace(
+            scoring,
+            edge_cost=max(scoring.edge_cost, RESTLESS_EDGE_COST),
+            crabbing_cost=RESTLESS_CRABBING_COST,
+        )
         self._rehearsals = [
             (
                 compiled(self._restless if emitter.restless else self._calm),

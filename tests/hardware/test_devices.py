@@ -31,12 +31,13 @@ def test_the_memory_estimate_covers_the_state_and_refuses_a_small_device():
 
 def test_the_memory_estimate_counts_the_robots_of_each_actor_that_practises():
     def practice(**shares):
-        s = resolve(ANT, shares, accelerator=False)
+        s = resolve(ANT, {"pace_share": 0} | shares, accelerator=False)
         return memory.estimate(s, ANT, accelerator=False).get("ppo_robots", 0)
 
     one = practice(ppo_share=0.05, expert_share=0)
     assert one == practice(ppo_share=0, expert_share=0.05) > 0
     assert practice(ppo_share=0.05, expert_share=0.05) == 2 * one
+    assert practice(ppo_share=0.05, expert_share=0.05, pace_share=0.3) == 3 * one
     assert practice(ppo_share=0, expert_share=0) == 0
 
 

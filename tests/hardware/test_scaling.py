@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from conftest import COMMAND, EVERY_EMITTER, flags, task_for
+from conftest import COMMAND, EVERY_EMITTER, flags
 
 import mocontrol
 from mocontrol.hardware.devices import Hardware
@@ -30,9 +30,10 @@ class PretendGpu(Hardware):
 
 def brax_engine(name, hardware, **given):
     robot = ROBOTS[name]
-    s = resolve(robot, given | {"simulator": "brax"}, accelerator=True)
-    simulator = CompiledSimulator(MjxPhysics(task_for(robot, euler=True)), stop_tilt=1.0)
-    return build.build_engine(s, build.build_scoring(s, robot), hardware.detect(), simulator)
+    s = resolve(robot, given | {"simulator": "brax", "integrator": "euler"}, accelerator=True)
+    scoring = build.build_scoring(s, robot)
+    simulator = CompiledSimulator(MjxPhysics(scoring.task), stop_tilt=1.0)
+    return build.build_engine(s, scoring, hardware.detect(), simulator)
 
 
 @pytest.mark.parametrize(("robot", "preset"), [("ant", "full"), ("halfcheetah", "paper")])
@@ -89,7 +90,7 @@ def test_an_iteration_compiles_once_transfers_nothing_and_is_the_same_on_three_d
         text=True,
     )
     engine = brax_engine("halfcheetah", Hardware, **EVERY_EMITTER)
-    assert len(engine.search.emitters) == 9
+    assert len(engine.search.emitters) == 8
     engine.compile()
     state = engine.init(0)
     first = engine.scoring.network.random(np.random.default_rng([0, 0]), engine.search.offspring)

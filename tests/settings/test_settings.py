@@ -204,10 +204,10 @@ def test_resuming_changes_the_budget_and_nothing_else():
 @pytest.mark.parametrize(
     ("given", "starts"),
     [
-        ({}, 6),
-        ({"minutes": 60}, 18),
+        ({}, 5),
+        ({"minutes": 60}, 15),
         ({"minutes": 0.1}, 1),
-        ({"iterations": 5}, 6),
+        ({"iterations": 5}, 5),
         ({"minutes": 60, "expert_starts": 2}, 2),
     ],
 )
