@@ -116,9 +116,9 @@ def test_a_large_batch_climbs_towards_several_cells_at_once():
 @pytest.mark.slow
 def test_its_gaits_reach_the_archive_and_are_exported():
     settings = {"algo": "mome", "policy_hidden": "36", "batch_size": 24, "episode_length": 150}
-    agent = train_tiny("ant", "run", iterations=40, rhythm_share=0.8, **settings).pick(1)
-    assert agent.speed > 0.35 and agent.energy < 0.2 and sum(agent.descriptor) > 1.2
-    assert agent.figures.emitter in ("rhythm", "genetic")
+    rows = train_tiny("ant", "run", iterations=40, rhythm_share=0.8, **settings).stored.rows
+    fastest = next(row for row in rows if row.emitter == "rhythm")
+    assert fastest.speed > 0.35 and fastest.energy < 0.2 and sum(fastest.descriptor) > 1.2
     assert checkpoint.latest(Path("run")).array("emitters-rhythm-generation", ()) == 39
 
 
