@@ -67,7 +67,7 @@ class SpeedTracker(SwitchingAgent):
             self.current = self.target = self._agents[round(self._place())]
 
     def _warn_if_it_cannot_stop(self) -> None:
-        slowest = self._speeds[0]
+        slowest = self._agents[0].figures.cruise
         stands = self._robot.task == "steer" or slowest <= tolerances(0.0, 0).speed
         if not self._target_speed and not stands:
             warnings.warn(

@@ -203,6 +203,7 @@ PRESETS: dict[str, Values] = {
         "replay_share": 1.0,
         "genetic_share": 0.5,
         **dict.fromkeys(LATER_SHARES, 0.0),
+        "pace_share": 0.0,
         "candidates": 8,
         "reserve_size": 0,
         "export_size": 6,

@@ -31,9 +31,6 @@ RESUMABLE = (*BUDGET, "checkpoint_seconds", "tensorboard")
 ENV_ALGORITHMS = ("mome-pgx", "mome", "mome-crowding", "mo-pga")
 
 MAX_SOLUTIONS = 2_000_000
-OF_A_BATCH = tuple(name for name in SHARES + LATER_SHARES if name != "pace_share")
-"""The pilot's share is of the time."""
-
 MOST_SHARES = 0.9
 
 _LISTS = ("objectives", "descriptor", "policy_hidden", "critic_hidden")
@@ -130,9 +127,9 @@ def resolve_for_env(given: Mapping[str, Any], stored: Mapping[str, Any] | None) 
 def _making_room(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     """The preset's `values`, lowered or raised where they would conflict with those given."""
     asked, room = _parsed(values | given), {}
-    yielding = [name for name in OF_A_BATCH if name in LATER_SHARES and name not in given]
+    yielding = [name for name in LATER_SHARES if name not in given]
     wanted = sum(getattr(asked, name) for name in yielding)
-    others = sum(getattr(asked, name) for name in OF_A_BATCH) - wanted
+    others = sum(getattr(asked, name) for name in SHARES + LATER_SHARES) - wanted
     if wanted and others + wanted > MOST_SHARES:
         factor = max(MOST_SHARES - others, 0) / wanted
         room = {name: factor * getattr(asked, name) for name in yielding}
@@ -200,7 +197,7 @@ def _conflicts(s: Settings) -> Iterator[str]:
         yield "An objective is listed twice. List each once."
     if s.cells * s.front_size > MAX_SOLUTIONS:
         yield f"cells x front_size is over the limit of {MAX_SOLUTIONS:,}. Lower one."
-    shares = {name: getattr(s, name) for name in OF_A_BATCH if getattr(s, name)}
+    shares = {name: getattr(s, name) for name in SHARES + LATER_SHARES if getattr(s, name)}
     shares.pop("rhythm_share", None)  # It takes only what the others leave.
     if sum(shares.values()) >= 1:
         yield f"{', '.join(shares)} must sum to less than 1."

@@ -20,8 +20,9 @@ EXTRA_SOURCES = (
 )
 """The shares of the emitters that no baseline gets."""
 
-LATER_SHARES = ("confirmation_share", *EXTRA_SOURCES)
-"""A preset's values of these give way to the shares that a user asks for."""
+LATER_SHARES = ("confirmation_share", *(name for name in EXTRA_SOURCES if name != "pace_share"))
+"""A preset's values of these give way to the shares of a batch that a user asks for. The pilot's
+share is of the time."""
 
 
 def _setting(default: Any, description: str, *, acceleration: bool = False, **limits: Any) -> Any:
