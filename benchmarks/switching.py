@@ -97,9 +97,9 @@ def tally(trial: Any, repertoire: mocontrol.Repertoire, env: Any, episodes: int)
     return f"{falls} of {episodes}", f"{np.mean(results):.0%}"
 
 
-def laps(repertoire: mocontrol.Repertoire, env: Any, weight: float, seed: int) -> bool:
+def laps(repertoire: mocontrol.Repertoire, env: Any, agent: Any, seed: int) -> bool:
     """From a random heading, and either way round."""
-    agent, drive, data = repertoire.pick(weight), Drive(repertoire, env, seed), env.unwrapped.data
+    drive, data = Drive(repertoire, env, seed), env.unwrapped.data
     ahead, side = np.exp(1j * drive.rng.uniform(-np.pi, np.pi)), (-1) ** seed * 1j
     try:
         for corner in 10 * ahead * np.array([1, 1 + side, side, 0]):
@@ -123,9 +123,14 @@ def row(path: Path, episodes: int) -> dict[str, str]:
     weights = (
         () if robot.planar or robot.command_range else (0.5,) if robot.balances else (0.3, 0.7, 1)
     )
-    lapped = (
-        sum(laps(repertoire, env, weight, seed) for seed in range(LAPS)) for weight in weights
-    )
+
+    def lapped(make: Any) -> str:
+        counts = (
+            sum(laps(repertoire, env, make(weight), seed) for seed in range(LAPS))
+            for weight in weights
+        )
+        return ", ".join(map(str, counts))
+
     return {
         "robot": path.name,
         "fastest to enter": f"{repertoire.switching(1).target.speed / top:.0%}",
@@ -134,7 +139,8 @@ def row(path: Path, episodes: int) -> dict[str, str]:
         "arrived in 3 s": count(arrivals)[1],
         "falls, tracking": tracking_falls,
         "speed held": held,
-        "laps of 10": ", ".join(map(str, lapped)),
+        "laps of 10, `pick`": lapped(repertoire.pick),
+        "laps of 10, `switching`": lapped(repertoire.switching),
     }
 
 

@@ -136,6 +136,28 @@ class Agent:
         A robot in three dimensions that is not steered runs towards `heading`, in radians
         anticlockwise from +x.
         """
+        seen = self._seen(observation)
+        if self._compass:
+            if not self.figures.rung and self.cannot_turn(seen, heading) and np.any(heading):
+                warnings.warn(
+                    f"A {self.robot} controller seldom survives so sharp a turn by itself. "
+                    "Use repertoire.switching(speed_weight), whose pilot takes the turns.",
+                    stacklevel=2,
+                )
+            seen = self._compass.faced(seen, heading)
+        elif heading != 0.0 if isinstance(heading, float) else np.any(heading):
+            how = "Give it a command instead." if self.command_range else "It moves in a plane."
+            raise InputError(f"{self.robot} takes no heading. {how}")
+        action: np.ndarray = act(self.layers, seen)
+        return action if self._limit == 1 else self._limit * action
+
+    def cannot_turn(self, observation: Any, heading: Any) -> bool:
+        """Whether it is on two feet, and further from `heading` than it can come back from."""
+        if not (self._compass and self.origin.robot.balances):
+            return False
+        return self._compass.astray(self._seen(observation), heading)
+
+    def _seen(self, observation: Any) -> np.ndarray:
         try:
             seen = np.asarray(observation, np.float32)
         except (TypeError, ValueError, OverflowError, RuntimeError):
@@ -151,14 +173,7 @@ class Agent:
             )
         if self._bounds is not None:
             seen = seen.clip(*self._bounds)
-        seen = seen[..., : self._used]
-        if self._compass:
-            seen = self._compass.faced(seen, heading)
-        elif heading != 0.0 if isinstance(heading, float) else np.any(heading):
-            how = "Give it a command instead." if self.command_range else "It moves in a plane."
-            raise InputError(f"{self.robot} takes no heading. {how}")
-        action: np.ndarray = act(self.layers, seen)
-        return action if self._limit == 1 else self._limit * action
+        return seen[..., : self._used]
 
     def _expected(self) -> str:
         sizes = " or ".join(map(str, self._sizes))

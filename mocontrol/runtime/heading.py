@@ -41,11 +41,21 @@ class Compass:
         """One that goes round and round expects its quaternion to change sign."""
         return self.reach < math.pi
 
+    def astray(self, seen: np.ndarray, heading: Any) -> bool:
+        """Whether any of these observations is further than `reach` from `heading`."""
+        off = self._off(seen, _checked(heading, seen.shape[:-1]))
+        return bool((abs(np.angle(off**2)) > self.reach).any())
+
+    def _off(self, seen: np.ndarray, heading: np.ndarray) -> np.ndarray:
+        """Complex numbers, at half the angle by which it is off its course."""
+        quaternion = seen[..., self.orientation]
+        facing = quaternion[..., 0] + 1j * quaternion[..., 3]
+        return facing * np.exp(-0.5j * (self.yaw + heading))  # type: ignore[no-any-return]
+
     def faced(self, seen: np.ndarray, heading: Any) -> np.ndarray:
         """The observations on which it heads for `heading`, in radians anticlockwise from +x."""
         heading, quaternion = _checked(heading, seen.shape[:-1]), seen[..., self.orientation]
-        off = (quaternion[..., 0] + 1j * quaternion[..., 3]) * np.exp(-0.5j * (self.yaw + heading))
-        angle, sign = -heading, np.ones(())
+        off, angle, sign = self._off(seen, heading), -heading, np.ones(())
         if self.holds_a_course:
             valid = abs((quaternion**2).sum(-1) - 1) < SLACK
             sign = np.where(valid & (off.real < 0), -1, 1)

@@ -20,7 +20,8 @@ class SwitchingAgent:
 
     Attributes:
         target: The controller that was last asked for.
-        current: The controller that is acting: `target`, or the pilot on the way to it.
+        current: The controller that is acting: `target`, or the pilot on the way to it. On two
+            feet, the pilot also takes sharp turns.
     """
 
     def __init__(self, repertoire: Controllers, ways: Ways, target: Agent) -> None:
@@ -49,6 +50,8 @@ class SwitchingAgent:
 
     def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
         with self._lock:
+            if self.target.cannot_turn(observation, heading):
+                self._head_for(self.target)
             if self._lead_steps <= 0:
                 self.current = self.target
             action = self.current(observation, heading)

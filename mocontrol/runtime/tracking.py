@@ -71,8 +71,7 @@ class SpeedTracker(SwitchingAgent):
         stands = self._robot.task == "steer" or slowest <= tolerances(0.0, 0).speed
         if not self._target_speed and not stands:
             warnings.warn(
-                f"This repertoire has not learnt to stand: it slows to {slowest:.2f} m/s. "
-                "Train it for longer.",
+                f"This repertoire has not learnt to stand: it slows to {slowest:.2f} m/s.",
                 stacklevel=3,
             )
 

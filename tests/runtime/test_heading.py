@@ -26,11 +26,14 @@ def test_a_world_that_is_turned_gives_the_same_action(robot, sign):
     assert agent(turned(env, 2.5, sign), heading=2.5) == pytest.approx(expected, abs=0.02)
 
 
-@pytest.mark.parametrize(("robot", "weight"), [("ant", 0.7), ("humanoid", 0.5)])
+@pytest.mark.parametrize(
+    ("robot", "way", "weight"), [("ant", "pick", 0.7), ("humanoid", "switching", 0.5)]
+)
 @pytest.mark.parametrize(("start", "heading"), [(np.pi, 0), (0, -2)])
-def test_it_comes_round_to_its_heading(robot, weight, start, heading):
-    agent = mocontrol.load(robot).pick(weight)
-    env, places = agent.make_env(max_episode_steps=-1), []
+def test_it_comes_round_to_its_heading(robot, way, weight, start, heading):
+    repertoire = mocontrol.load(robot)
+    agent = getattr(repertoire, way)(weight)
+    env, places = repertoire.make_env(max_episode_steps=-1), []
     observation = turned(env, start)
     for _ in range(2):
         for _ in range(round(7 / env.unwrapped.dt)):
@@ -38,7 +41,18 @@ def test_it_comes_round_to_its_heading(robot, weight, start, heading):
             assert not fell
         places.append(complex(*env.unwrapped.data.qpos[:2]))
     velocity = (places[1] - places[0]) / 7 * np.exp(-1j * heading)
-    assert velocity == pytest.approx(agent.figures.cruise, rel=0.15)
+    acting = getattr(agent, "current", agent)
+    assert velocity == pytest.approx(acting.figures.cruise, rel=0.15)
+    assert acting is getattr(agent, "target", agent)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_lone_humanoid_controller_warns_of_a_sharp_turn():
+    agent = mocontrol.load("humanoid").pick(1)
+    observation = turned(agent.make_env(), 2.0)
+    agent(observation, heading=2.1)
+    with pytest.warns(UserWarning, match="switching"):
+        agent(observation, heading=0.5)
 
 
 def test_a_heading_that_means_nothing_is_refused():

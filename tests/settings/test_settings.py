@@ -118,6 +118,8 @@ def test_only_a_biped_that_can_fall_is_trained_as_one(health, like, tmp_path):
     )
     for name in ("es_share", "ppo_divergence", "expert_push", "batch_size"):
         assert getattr(ours, name) == getattr(theirs, name)
+    # Its steps are 0.05 s long, and 25 s of them show a late fall.
+    assert ours.episode_length == 500
 
 
 def test_overrides_beat_the_file_which_beats_the_preset():

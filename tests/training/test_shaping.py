@@ -1,4 +1,4 @@
-"""What PPO is paid and charged for the order of a robot's footfalls."""
+"""What PPO is paid and charged for the order of a robot's footfalls, and for straying."""
 
 from dataclasses import replace
 
@@ -62,3 +62,14 @@ def test_a_stride_costs_its_share_of_the_stature():
     # Each foot lands or lifts 3 times in these 0.8 s, which is 1.5 strides.
     found = cost([[1, 0, 1, 0], [0, 1, 0, 1]], 2, stride_cost=0.4)
     assert found == pytest.approx(0.4 * ANT.stature * 1.5 / 0.8)
+
+
+@pytest.mark.parametrize(
+    ("sideways", "charged"), [([0.5, 0.5], 1.5), ([-0.5, -0.5], 1.5), ([0.5, -0.5], 0), ([0, 0], 0)]
+)
+def test_a_pilot_pays_for_going_sideways_but_not_for_swaying(sideways, charged):
+    terms = dict.fromkeys(task_for(ANT).terms, np.zeros((1, 2)))
+    terms |= {"contacts": np.zeros((1, 2, 4)), "sideways": np.array([sideways])}
+    steps = Trajectories(np.zeros((1, 3, 27)), None, np.zeros((1, 2, 8)), terms, True)
+    scoring = replace(build_scoring(Settings(), ANT), crabbing_cost=3)
+    assert scoring.experience(steps, np.zeros(1, bool)).costs.mean() == pytest.approx(charged)
