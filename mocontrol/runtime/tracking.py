@@ -25,6 +25,9 @@ TRIM_SECONDS = 1.5
 GAIN, SMOOTHING_SECONDS = 0.7, 0.15
 """That share of the present miss is made up at once. The miss is smoothed over so long."""
 
+BRAKING_SECONDS = 1.2
+"""For which a robot that balances takes its slowest walk, before it stands."""
+
 MOST_TRIM = 0.3
 """Of the target speed, or of 1 m/s if that is more."""
 
@@ -41,6 +44,9 @@ class SpeedTracker(SwitchingAgent):
         rows = ways.rungs or sorted(ways.pick().front, key=lambda row: row.cruise)
         self._agents = [repertoire.get(row.id) for row in rows]
         self._speeds = sorted(row.cruise for row in rows)
+        # It falls if it is half standing and half walking, so it does whichever is nearer.
+        self._frail = bool(ways.rungs) and self._robot.balances
+        self._standstill = self._speeds[1] / 2 if self._frail else 0.0
         self._seen = observation_of(self._robot).layout
         self._target_speed = number(target_speed, "The target speed", 0)
         super().__init__(repertoire, ways, self._agents[0])
@@ -56,14 +62,20 @@ class SpeedTracker(SwitchingAgent):
         if (speed := number(value, "The target speed", 0)) != self._target_speed:
             self._ways.check()
             with self._lock:
-                jump, self._target_speed = abs(speed - self._target_speed), speed
-                if jump > 0.1 * max(speed, 1) or not speed:
-                    self.reset()
+                before, self._target_speed = self._target_speed, speed
+                if speed <= self._standstill < before:
+                    self._begin(braking=self._frail * BRAKING_SECONDS)
+                elif speed > self._standstill and abs(speed - before) > 0.1 * max(speed, 1):
+                    self._begin(braking=0.0)
             self._warn_if_it_cannot_stop()
 
     def reset(self) -> None:
+        self._begin(braking=0.0)
+
+    def _begin(self, braking: float) -> None:
         with self._lock:
             self._miss = self._trim = self._seconds = 0.0
+            self._braking = braking
             self.current = self.target = self._agents[round(self._place())]
 
     def _warn_if_it_cannot_stop(self) -> None:
@@ -77,10 +89,11 @@ class SpeedTracker(SwitchingAgent):
 
     def _place(self) -> float:
         """Among its controllers, where the speed that it now wants lies."""
-        if not self._target_speed:
-            return 0.0
+        if self._target_speed <= self._standstill:
+            return float(self._seconds < self._braking)
         wanted = self._target_speed + GAIN * self._miss + self._trim
-        return float(np.interp(wanted, self._speeds, range(len(self._speeds))))
+        place = float(np.interp(wanted, self._speeds, range(len(self._speeds))))
+        return max(place, float(self._frail))
 
     def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
         with self._lock:

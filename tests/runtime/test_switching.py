@@ -52,6 +52,19 @@ def test_a_tracker_changes_pace_and_stops(robot):
         assert speed == pytest.approx(agent.target_speed, rel=0.1, abs=0.1)
 
 
+def test_a_biped_slows_to_a_walk_before_it_stands():
+    repertoire = mocontrol.load("hopper")
+    standing, walking = sorted((r for r in repertoire.stored.rows if r.rung), key=lambda r: r.rung)[
+        :2
+    ]
+    agent, env = repertoire.tracking(1.0), repertoire.make_env()
+    observation, _ = for_seconds(3, agent, env, env.reset(seed=0)[0])
+    agent.target_speed = 0.4 * walking.cruise
+    for rung in (walking, standing):
+        observation, _ = for_seconds(1, agent, env, observation)
+        assert agent(observation) == pytest.approx(repertoire.get(rung.id)(observation))
+
+
 def without_its_pilot(robot):
     """As an earlier release left it."""
     stored = mocontrol.load(robot).stored
