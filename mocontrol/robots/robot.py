@@ -162,6 +162,11 @@ class Robot:
         return len(self.feet) <= 2 and self.can_fall
 
     @property
+    def teeters(self) -> bool:
+        """Whether it balances in three dimensions, where it is hard to stop or turn."""
+        return self.balances and not self.planar
+
+    @property
     def turning_reach(self) -> float:
         """How far off its course a controller is expected to find its way back, in radians."""
         return 0.5 if self.balances else 0.9

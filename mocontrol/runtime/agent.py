@@ -153,7 +153,7 @@ class Agent:
 
     def cannot_turn(self, observation: Any, heading: Any) -> bool:
         """Whether it is on two feet, and further from `heading` than it can come back from."""
-        if not (self._compass and self.origin.robot.balances):
+        if not (self._compass and self.origin.robot.teeters):
             return False
         return self._compass.astray(self._seen(observation), heading)
 

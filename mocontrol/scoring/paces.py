@@ -30,6 +30,11 @@ holding slow speeds takes all the learning, and the top speed falls away."""
 PLANTED_PAY = 3.0
 """For having its feet down when it is to stand. Else it may go on hopping, as slowly as it can."""
 
+TEETERING_STOPPING, CREEPING_COST, USUAL_CREEP = 0.2, 5.0, 0.6
+"""A robot that teeters would rather creep than risk a stop. So more of its goals are stops, and at
+goals under 1 m/s a miss costs so much more. It is counted from the usual one, so that a fall does
+not come to pay."""
+
 KNOTS = np.array([0.5, 1.5, 3.0, 6.0, 12.0])
 """In m/s. The networks are told how far a speed is above or below each."""
 
@@ -41,14 +46,16 @@ class Paces(Goals):
     price: float
     descriptors_are_contacts: bool = True
     speed_per_score: float = 1.0
+    teeters: bool = False
 
     def __post_init__(self) -> None:
         super().__init__(size=1, learners=1, heads=1, emitters=1)
 
     def sample(self, key: jax.Array, shape: tuple[int, ...], best: jax.Array) -> jax.Array:
         draws = jax.random.uniform(key, (*shape, 1))
-        shares = jnp.clip((draws - STOPPING) / (1 - STOPPING - SPRINTING), 0, 1)
-        return jnp.where(draws < STOPPING, 0, self._walks(shares, best))
+        stopping = TEETERING_STOPPING if self.teeters else STOPPING
+        shares = jnp.clip((draws - stopping) / (1 - stopping - SPRINTING), 0, 1)
+        return jnp.where(draws < stopping, 0, self._walks(shares, best))
 
     def ladder(self, count: int, best: jax.Array) -> jax.Array:
         walks = self._walks(jnp.linspace(0, 1, count - 1)[:, None], best)
@@ -74,6 +81,8 @@ class Paces(Goals):
         under_way = jnp.clip(2 * speed / jnp.maximum(goal, SLOWEST), -0.3, 1)
         planted = self.descriptors_are_contacts * step.descriptors.mean(-1, keepdims=True)
         pay = jnp.where(goal > 0, under_way * holding, holding + PLANTED_PAY * planted)
+        if self.teeters:
+            pay -= CREEPING_COST * jnp.maximum(1 - goal, 0) * (jnp.minimum(miss, 1) - USUAL_CREEP)
         progress = jnp.minimum(1 + URGENCY * goal, MOST_URGENCY) * (goal - miss)
         return ALIVE_PAY + progress + pay + self.price * others / (1 + goal)
 

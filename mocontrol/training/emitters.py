@@ -47,8 +47,9 @@ PACE_SHARE = 0.25
 PILOT_EPISODES = 0.02
 """Of a batch."""
 
-PILOT_SECONDS, PILOT_GOALS = 9.0, 6
-"""Of an episode of its practice, and the speeds that it is asked for in one."""
+PILOT_SECONDS, PILOT_GOALS, TEETERING_GOALS = 9.0, 6, 3
+"""Of an episode of its practice, and the speeds that it is asked for in one. A robot that teeters
+takes longer to reach each."""
 
 PILOT_FALL_COST, PILOT_PRICE = 2.0, 0.1
 """As shares of `speed_scale`, and of `pace_price`."""
@@ -167,11 +168,12 @@ class Parts:
             price=PILOT_PRICE * s.pace_price,
             descriptors_are_contacts=scoring.descriptor == foot_contacts(scoring.robot),
             speed_per_score=1 / scoring.duration,
+            teeters=scoring.robot.teeters,
         )
         actor = replace(
             self._on_policy(paces, **PILOT_LEARNING),
             episode_length=round(PILOT_SECONDS / scoring.robot.step_seconds),
-            goals_an_episode=PILOT_GOALS,
+            goals_an_episode=TEETERING_GOALS if paces.teeters else PILOT_GOALS,
             fall_cost=s.fall_cost + PILOT_FALL_COST * s.speed_scale,
             turns=s.pace_rounds,
         )

@@ -24,7 +24,7 @@ from mocontrol.search.spread import spread
 from mocontrol.simulators.episodes import SEARCH_SEEDS, Episodes, Request, Simulator
 from mocontrol.simulators.ledger import Ledger
 from mocontrol.tasks.commands import Orders
-from mocontrol.training.turning import veered
+from mocontrol.training.upsets import shoved, veered
 
 CALM_SHARE, RESTLESS_CALM_SHARE = 0.3, 0.1
 """Of a pilot's episodes, that are in the model's own world: if it is steered, and if not."""
@@ -181,6 +181,7 @@ class SimulatedWorld:
         severity = jnp.maximum(harsh, self._severity)
         robot, yaw, steps = self._scoring.robot, self._scoring.yaw, practice.noise.shape[1]
         states = veered(veer_key, practice.states, robot, yaw=yaw, steps=steps)
+        states = shoved(jax.random.fold_in(veer_key, 1), states, robot, steps=steps)
         return self._rehearsal(key, practice._replace(states=states), severity=severity)
 
     def _rehearsal(self, key: jax.Array, practice: Practice, **kinds: Any) -> Request:

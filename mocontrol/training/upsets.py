@@ -1,4 +1,4 @@
-"""Turning the robots that practise about the vertical, as a new heading would turn them."""
+"""What befalls a pilot's robots between rounds of practice."""
 
 from __future__ import annotations
 
@@ -15,9 +15,22 @@ CIRCLING = (1, -1, 0, 0, 0, 0, 0, 0)
 """Of every eight robots that balance, one is kept off its course to each side, by about its
 `turning_reach`. Else it spins ever faster in a long turn, and falls."""
 
+SHOVE, SHOVED_BELOW, SECONDS_BETWEEN_SHOVES = 0.8, 1.0, 1.4
+"""The first two are in m/s: the most that a shove takes, and the speed under which one comes."""
+
+
+def shoved(key: jax.Array, states: jax.Array, robot: Robot, *, steps: int) -> jax.Array:
+    """Backwards, if it is slow. Until it can catch itself that way, it dares not stop."""
+    if not robot.teeters:
+        return states
+    due, size = jax.random.uniform(key, (2, len(states)))
+    hit = due < steps * robot.step_seconds / SECONDS_BETWEEN_SHOVES
+    hit &= states[:, robot.positions] < SHOVED_BELOW
+    return states.at[:, robot.positions].add(-SHOVE * size * hit)
+
 
 def veered(key: jax.Array, states: jax.Array, robot: Robot, *, yaw: float, steps: int) -> jax.Array:
-    """`states` before `steps` of practice. `yaw` is the torso's when it is on course."""
+    """Turned about the vertical, as by a new heading. `yaw` is the torso's when it is on course."""
     if robot.planar or robot.task != "forward":
         return states
     due, size = jax.random.uniform(key, (2, len(states)))
