@@ -6,7 +6,7 @@ import pytest
 
 from mocontrol.robots import ROBOTS
 from mocontrol.robots.model import Model
-from mocontrol.training.turning import veered
+from mocontrol.training.upsets import shoved, veered
 
 
 def in_its_own_frame(state, robot):
@@ -26,3 +26,14 @@ def test_a_robot_is_turned_whole_and_two_in_eight_are_kept_off_course():
         assert in_its_own_frame(new, robot) == pytest.approx(in_its_own_frame(old, robot), abs=1e-5)
     off = 2 * np.arctan2(after[:, 6], after[:, 3]) - 0.1
     assert (abs(off[0::8] - 0.5) <= 0.25).all() and (abs(off[1::8] + 0.5) <= 0.25).all()
+
+
+@pytest.mark.parametrize(("name", "share"), [("humanoid", 32 * 0.015 / 1.4), ("walker2d", 0)])
+def test_only_a_slow_robot_that_teeters_is_shoved_and_only_backwards(name, share):
+    robot = ROBOTS[name]
+    before = np.tile(Model(robot).rest, (2000, 1)).astype(np.float32)
+    before[1000:, robot.positions] = 2
+    change = np.array(shoved(jax.random.PRNGKey(0), jnp.asarray(before), robot, steps=32)) - before
+    forward = change[:1000, robot.positions]
+    assert np.count_nonzero(change) == np.count_nonzero(forward < 0)
+    assert np.mean(forward < 0) == pytest.approx(share, abs=0.05) and forward.min() >= -0.8
