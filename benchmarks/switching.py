@@ -120,9 +120,9 @@ def row(path: Path, episodes: int) -> dict[str, str]:
         partial(tally, repertoire=repertoire, env=env, episodes=episodes),
     )
     tracking_falls, held = count(targets)
-    weights = (
-        () if robot.planar or robot.command_range else (0.5,) if robot.balances else (0.3, 0.7, 1)
-    )
+    weights = (0.5,) if robot.teeters else (0.3, 0.7, 1)
+    if robot.planar or robot.command_range:
+        weights = ()
 
     def lapped(make: Any) -> str:
         counts = (

@@ -138,13 +138,15 @@ class Agent:
         """
         seen = self._seen(observation)
         if self._compass:
-            if not self.figures.rung and self.cannot_turn(seen, heading) and np.any(heading):
+            faced = self._compass.faced(seen, heading)  # It refuses what is no heading.
+            alone = self.origin.robot.teeters and not self.figures.rung
+            if alone and np.any(heading) and self._compass.astray(seen, heading):
                 warnings.warn(
                     f"A {self.robot} controller seldom survives so sharp a turn by itself. "
                     "Use repertoire.switching(speed_weight), whose pilot takes the turns.",
                     stacklevel=2,
                 )
-            seen = self._compass.faced(seen, heading)
+            seen = faced
         elif heading != 0.0 if isinstance(heading, float) else np.any(heading):
             how = "Give it a command instead." if self.command_range else "It moves in a plane."
             raise InputError(f"{self.robot} takes no heading. {how}")

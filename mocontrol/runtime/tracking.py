@@ -64,7 +64,7 @@ class SpeedTracker(SwitchingAgent):
             with self._lock:
                 before, self._target_speed = self._target_speed, speed
                 if speed <= self._standstill < before:
-                    self._begin(braking=self._frail * BRAKING_SECONDS)
+                    self._begin(braking=BRAKING_SECONDS if self._frail else 0.0)
                 elif speed > self._standstill and abs(speed - before) > 0.1 * max(speed, 1):
                     self._begin(braking=0.0)
             self._warn_if_it_cannot_stop()
@@ -93,7 +93,7 @@ class SpeedTracker(SwitchingAgent):
             return float(self._seconds < self._braking)
         wanted = self._target_speed + GAIN * self._miss + self._trim
         place = float(np.interp(wanted, self._speeds, range(len(self._speeds))))
-        return max(place, float(self._frail))
+        return max(place, 1.0) if self._frail else place
 
     def __call__(self, observation: Any, heading: Any = 0.0) -> np.ndarray:
         with self._lock:

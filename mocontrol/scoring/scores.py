@@ -221,7 +221,7 @@ class Scoring:
         """Of straying, jerking, and coming near a fall. A fall alone teaches too little."""
         robot, at = self.robot, recorded.terms
         straying = abs(at["sideways"]) + YAW_COST * abs(at["yaw"] - self.yaw)
-        side = xp.sign(xp.where(recorded.lived, at["sideways"], 0).sum(1, keepdims=True))
+        side = xp.sign(recorded.total(at["sideways"], xp))[:, None]
         danger = xp.maximum(at["danger"] - SAFE_SHARE, 0) / (1 - SAFE_SHARE)
         return (
             STEP_DRIFT_SHARE * self.drift_cost * straying

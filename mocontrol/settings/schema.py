@@ -10,17 +10,11 @@ from mocontrol.settings.algorithms import ALGORITHMS
 from mocontrol.simulators import AUTO, ON_THE_HOST
 
 SHARES = ("injection_share", "reevaluation_share")
-EXTRA_SOURCES = (
-    "ppo_share",
-    "expert_share",
-    "pace_share",
-    "es_share",
-    "mirror_share",
-    "rhythm_share",
-)
+_BATCH_SOURCES = ("ppo_share", "expert_share", "es_share", "mirror_share", "rhythm_share")
+EXTRA_SOURCES = (*_BATCH_SOURCES, "pace_share")
 """The shares of the emitters that no baseline gets."""
 
-LATER_SHARES = ("confirmation_share", *(name for name in EXTRA_SOURCES if name != "pace_share"))
+LATER_SHARES = ("confirmation_share", *_BATCH_SOURCES)
 """A preset's values of these give way to the shares of a batch that a user asks for. The pilot's
 share is of the time."""
 

@@ -36,7 +36,7 @@ def veered(key: jax.Array, states: jax.Array, robot: Robot, *, yaw: float, steps
     due, size = jax.random.uniform(key, (2, len(states)))
     angle = (2 * size - 1) * VEER * robot.turning_reach
     angle *= due < steps * robot.step_seconds / SECONDS_BETWEEN_VEERS
-    if robot.balances:
+    if robot.teeters:
         side = np.resize(CIRCLING, len(states))
         off = 2 * jnp.arctan2(states[:, 6], states[:, 3]) - yaw
         angle = jnp.where(side, side * (0.5 + size) * robot.turning_reach - off, angle)

@@ -26,8 +26,19 @@ def test_a_world_that_is_turned_gives_the_same_action(robot, sign):
     assert agent(turned(env, 2.5, sign), heading=2.5) == pytest.approx(expected, abs=0.02)
 
 
+FALLS = pytest.mark.xfail(
+    reason="A lone Humanoid controller falls in a sharp turn.", raises=AssertionError, strict=True
+)
+
+
+@pytest.mark.filterwarnings("ignore:.*so sharp a turn")
 @pytest.mark.parametrize(
-    ("robot", "way", "weight"), [("ant", "pick", 0.7), ("humanoid", "switching", 0.5)]
+    ("robot", "way", "weight"),
+    [
+        ("ant", "pick", 0.7),
+        ("humanoid", "switching", 0.5),
+        pytest.param("humanoid", "pick", 0.5, marks=FALLS),
+    ],
 )
 @pytest.mark.parametrize(("start", "heading"), [(np.pi, 0), (0, -2)])
 def test_it_comes_round_to_its_heading(robot, way, weight, start, heading):

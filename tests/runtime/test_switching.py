@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import check_env
 
 import mocontrol
 from mocontrol.repertoire import store
+from mocontrol.repertoire.ladder import ladder
 from mocontrol.robots import ROBOTS
 
 
@@ -54,9 +55,7 @@ def test_a_tracker_changes_pace_and_stops(robot):
 
 def test_a_biped_slows_to_a_walk_before_it_stands():
     repertoire = mocontrol.load("hopper")
-    standing, walking = sorted((r for r in repertoire.stored.rows if r.rung), key=lambda r: r.rung)[
-        :2
-    ]
+    standing, walking = ladder(repertoire.stored.rows)[:2]
     agent, env = repertoire.tracking(1.0), repertoire.make_env()
     observation, _ = for_seconds(3, agent, env, env.reset(seed=0)[0])
     agent.target_speed = 0.4 * walking.cruise
