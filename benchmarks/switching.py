@@ -22,8 +22,9 @@ import numpy as np
 from tables import print_table
 
 import mocontrol
+from mocontrol.repertoire.ladder import ladder
 from mocontrol.repertoire.locate import bundled_folder
-from mocontrol.repertoire.table import tolerances
+from mocontrol.repertoire.table import WALKING_SPEED, tolerances
 from mocontrol.robots import EPISODE_STEPS, ROBOTS
 
 HOLD, SOON = 4.0, 3.0
@@ -112,6 +113,16 @@ def laps(repertoire: mocontrol.Repertoire, env: Any, agent: Any, seed: int) -> b
     return True
 
 
+def pilots_waste(repertoire: mocontrol.Repertoire) -> str:
+    """The median of a walking rung's energy over that of the cheapest controller as fast."""
+    ratios = [
+        rung.energy / repertoire.pick(0, min_speed=rung.speed).energy
+        for rung in ladder(repertoire.stored.unrefuted)
+        if rung.reliable and rung.speed >= WALKING_SPEED
+    ]
+    return f"{np.median(ratios):.1f}x" if ratios else ""
+
+
 def row(path: Path, episodes: int) -> dict[str, str]:
     repertoire = mocontrol.load(path)
     env, robot = repertoire.make_env(max_episode_steps=-1), repertoire.stored.robot
@@ -139,6 +150,7 @@ def row(path: Path, episodes: int) -> dict[str, str]:
         "arrived in 3 s": count(arrivals)[1],
         "falls, tracking": tracking_falls,
         "speed held": held,
+        "tracker's energy": pilots_waste(repertoire),
         "laps of 10, `pick`": lapped(repertoire.pick),
         "laps of 10, `switching`": lapped(repertoire.switching),
     }
